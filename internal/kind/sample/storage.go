@@ -1,0 +1,168 @@
+package sample
+
+import (
+	"context"
+	"slices"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/expr"
+	"github.com/aqua-aqp/aqua/internal/kind"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+)
+
+var (
+	_ kind.Synopsis = (*Sample)(nil)
+	_ kind.Copier   = (*Sample)(nil)
+	_ kind.Preparer = (*Sample)(nil)
+	_ kind.Finisher = (*Sample)(nil)
+)
+
+// The table's columns are part and u, the source key k0..., a level l0... for each stratum, and the copies c0...
+
+const alias = "_aqua_s"
+
+func (s *Sample) relation(src *kind.Source) string { return src.Own(s.Label) + " AS " + alias }
+
+func keyCopies(src *kind.Source) []string {
+	if len(src.Key) == 0 {
+		return []string{"k0"} // a random number that only keeps rows apart
+	}
+	return src.KeyCopies("")
+}
+
+func (s *Sample) names(src *kind.Source) []string {
+	names := append([]string{"part", "u"}, keyCopies(src)...)
+	for i := range s.Strata {
+		names = append(names, "l"+itoa(i))
+	}
+	for i := range s.Columns {
+		names = append(names, "c"+itoa(i))
+	}
+	return names
+}
+
+// Tables implements kind.Synopsis.
+func (s *Sample) Tables(src *kind.Source) []kind.Table {
+	types := []string{"TINYINT UNSIGNED NOT NULL", "INT UNSIGNED NOT NULL"}
+	for _, k := range src.Key {
+		types = append(types, k.DDL(false))
+	}
+	if len(src.Key) == 0 {
+		types = append(types, "INT UNSIGNED NOT NULL")
+	}
+	types = append(types, slices.Repeat([]string{"TINYINT UNSIGNED NOT NULL"}, len(s.Strata))...)
+	for _, c := range s.Columns {
+		types = append(types, c.DDL(c.Nullable || c.Path != ""))
+	}
+	body := s.names(src)
+	for i := range body {
+		body[i] += " " + types[i]
+	}
+	body = append(body, "PRIMARY KEY (part, u, "+sqltext.List(keyCopies(src))+")")
+	for _, i := range s.Indexes {
+		body = append(body, "KEY (c"+itoa(i)+")") // InnoDB appends the primary key, so u is tested in the index
+	}
+	return []kind.Table{{Name: s.Label, Body: sqltext.List(body)}}
+}
+
+// values is the SQL for the row that a source row is stored as.
+func (s *Sample) values(src *kind.Source, r kind.Reading) []string {
+	values := []string{s.part(r.Stable)}
+	if len(src.Key) > 0 {
+		values = append(append(values, s.hash(src, r)), src.KeyColumns()...)
+	} else {
+		values = append(values, "FLOOR("+s.random(1)+" * "+s.limit(s.Fences, s.Strata, r.Stable)+")",
+			"FLOOR("+s.random(2)+" * "+itoa(hashRange)+")")
+	}
+	for _, st := range s.Strata {
+		values = append(values, st.level(r.Stable.All(st.Exprs)))
+	}
+	for _, c := range s.Columns {
+		values = append(values, r.Name.SQL(expr.Col(c.Path, c.Column)))
+	}
+	return values
+}
+
+// Add implements kind.Synopsis. IGNORE lets a zero date through in any sql_mode, and keeps
+// a copy that another client left behind from failing the application's write.
+func (s *Sample) Add(src *kind.Source, sel kind.Selection) []string {
+	r := src.Read(sel, s.Reads())
+	return []string{"INSERT IGNORE INTO " + src.Own(s.Label) + " (" + sqltext.List(s.names(src)) + ") " +
+		r.Select(s.values(src, r), s.Holds(src, sel), "")}
+}
+
+// Load implements kind.Synopsis.
+func (s *Sample) Load(src *kind.Source, sel kind.Selection) []string { return s.Add(src, sel) }
+
+// located is the condition that joins a source row to its copy.
+func (s *Sample) located(src *kind.Source, r kind.Reading) string {
+	return sqltext.And(alias+".part = "+s.part(r.Stable), alias+".u = "+s.hash(src, r),
+		sqltext.Pairs(src.KeyCopies(alias), "=", src.KeyColumns()))
+}
+
+// Retract implements kind.Synopsis. It looks only for copies that exist, because
+// looking for a missing row would lock a gap that other writers insert into.
+func (s *Sample) Retract(src *kind.Source, sel kind.Selection) []string {
+	r := src.Read(sel, expr.Refs(s.deciding()...))
+	table := src.Own(s.Label)
+	// A table that is deleted from cannot have an alias unless the session has a default schema.
+	located := sqltext.Replace(s.located(src, r), sqltext.Mode{}, func(t sqltext.Token) (string, bool) { return table, t.Is(alias) })
+	return []string{"DELETE " + table + " FROM " + r.From() + " STRAIGHT_JOIN " + table + " ON " + located +
+		" WHERE " + sqltext.And(sel.Where, s.Holds(src, sel))}
+}
+
+// Purge implements kind.Copier. It scans the sample, and is for rare repairs.
+func (s *Sample) Purge(src *kind.Source, keys func([]string) string) string {
+	return "DELETE FROM " + src.Own(s.Label) + " WHERE " + keys(src.KeyCopies(""))
+}
+
+// Finish implements kind.Finisher. Rows arrive in random order and leave pages a third empty; this packs them.
+func (s *Sample) Finish(ctx context.Context, c *db.Conn, src *kind.Source) error {
+	return kind.Pack(ctx, c, src.Own(s.Label))
+}
+
+// Check implements kind.Synopsis. It looks for a row that should be stored and is not,
+// or not as it is, and for the whole table also compares the number of rows.
+func (s *Sample) Check(src *kind.Source, sel kind.Selection, whole bool) string {
+	if len(src.Key) == 0 {
+		return ""
+	}
+	r := src.Read(sel, s.Reads())
+	same := []string{alias + ".u IS NOT NULL"}
+	for i, st := range s.Strata {
+		same = append(same, alias+".l"+itoa(i)+" = "+st.level(r.Stable.All(st.Exprs)))
+	}
+	for i, c := range s.Columns {
+		stored, now := alias+".c"+itoa(i), r.Name.SQL(expr.Col(c.Path, c.Column))
+		same = append(same, storedBytes(c.Column, stored)+" <=> "+storedBytes(c.Column, now))
+	}
+	having := "COUNT(*) > COALESCE(SUM(" + sqltext.And(same...) + "), 0)"
+	if whole {
+		having += " OR COUNT(*) != (SELECT COUNT(*) FROM " + src.Own(s.Label) + ")"
+	}
+	return "SELECT COUNT(*) FROM " + r.From() + " LEFT JOIN " + s.relation(src) + " ON " + s.located(src, r) +
+		" WHERE " + sqltext.And(sel.Where, s.Holds(src, sel)) + " HAVING " + having
+}
+
+// Orphans implements kind.Copier.
+func (s *Sample) Orphans(src *kind.Source, from, limit int64) string {
+	r := src.Read(kind.Selection{From: "(SELECT * FROM " + src.Own(s.Label) + " WHERE part = " + itoa(s.commonestPart()) +
+		" AND u >= " + itoa(from%threshold(s.Weight)) + " ORDER BY u LIMIT " + itoa(limit) + ") AS " + alias +
+		" LEFT JOIN " + src.Relation() + " ON " + sqltext.Pairs(src.KeyColumns(), "=", src.KeyCopies(alias))}, s.Reads())
+	same := []string{src.KeyColumns()[0] + " IS NOT NULL"}
+	for i, c := range s.Columns {
+		same = append(same, storedBytes(c.Column, alias+".c"+itoa(i))+" <=> "+storedBytes(c.Column, r.Name.SQL(expr.Col(c.Path, c.Column))))
+	}
+	return r.Select([]string{"1"}, "NOT "+sqltext.And(append(same, "1")...), " LIMIT 1")
+}
+
+func (s *Sample) commonestPart() int {
+	rarities := s.rarities()
+	best := rarities[len(rarities)-1]
+	for _, r := range rarities {
+		if s.Shares[r] > s.Shares[best] {
+			best = r
+		}
+	}
+	return best
+}

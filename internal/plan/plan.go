@@ -1,0 +1,84 @@
+// Package plan is what every kind of synopsis shares when it answers a query: the request,
+// the outer SELECT, the propagation of error through expressions, and the contract.
+package plan
+
+import (
+	"database/sql/driver"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/model"
+	"github.com/aqua-aqp/aqua/internal/outcome"
+	"github.com/aqua-aqp/aqua/internal/target"
+)
+
+// MaxGroups is the most groups that an answer from synopses may have.
+const MaxGroups = 10_000
+
+// Request is a query to be answered, with all that the answer depends on.
+type Request struct {
+	Query   *model.Query
+	Target  target.Target
+	Args    []driver.Value
+	Session model.Session
+	Schema  string      // of the query's tables
+	Columns []db.Column // of the exact answer, where known
+	Budget  float64     // the cost past which the exact query is the better choice
+	Counts  *Counts     // exact group sizes, where a synopsis has them
+}
+
+// Counts is a SELECT of the query's keys and then the exact number of matching rows, in parts to be summed.
+type Counts struct {
+	SQL      string
+	Synopsis string
+}
+
+// Executor runs a plan's statements. They may hold sqltext.Markers for the request's arguments.
+type Executor interface {
+	Query(sql string) (*db.Table, error)
+	// Cost is the server's estimate of the rows that a statement would read.
+	Cost(sql string) (float64, error)
+}
+
+// Plan is one way to answer a request. It is kept and run again, also concurrently.
+type Plan interface {
+	// Cost is the number of rows that Run is expected to read.
+	Cost() float64
+	// Run answers within the target, or returns an *outcome.Refusal or the executor's error.
+	// With fallback=estimate it may instead return an answer marked Missed.
+	Run(Executor) (*Answer, error)
+}
+
+// Answer is a result from synopses.
+type Answer struct {
+	Mode     outcome.Mode
+	Refusal  *outcome.Refusal // why base tables were read, in mode mixed
+	Missed   bool             // some cell or promise falls short of the target
+	Synopses []string
+	RowsRead int64   // matching rows and cells that went into the answer, over all steps
+	Absent   float64 // the most rows that a missing group could have
+	Columns  []db.Column
+	Rows     []db.Row
+	Cells    [][]Cell
+	Total    *Total // with rows=N
+}
+
+// Cell is what is known about one value beyond the value itself.
+type Cell struct {
+	Err    float64
+	Chunks []float64 // with method=chunk, the estimate from each subsample
+}
+
+// Total is the estimated size of a result.
+type Total struct{ Rows, Err float64 }
+
+// Settled reports whether every cell is known exactly.
+func (a *Answer) Settled() bool {
+	for _, row := range a.Cells {
+		for _, c := range row {
+			if c.Err != 0 {
+				return false
+			}
+		}
+	}
+	return true
+}
