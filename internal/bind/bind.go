@@ -107,9 +107,9 @@ func (s *statement) enter(c context, with *sqlparser.With) context {
 // block gathers the tables and conditions of one SELECT, with the derived tables merged into it.
 type block struct {
 	*statement
-	q       *model.Query
-	tables  []*table
-	conds   []*expr.Expr
+	q      *model.Query
+	tables []*table
+	conds  []*expr.Expr
 }
 
 // query binds a SELECT or a UNION ALL and names its columns.

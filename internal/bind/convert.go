@@ -98,7 +98,7 @@ func (b *block) check(node sqlparser.SQLNode) {
 	switch n := node.(type) {
 	case *sqlparser.FuncExpr:
 		name := n.Name.Lowered()
-		if !n.Qualifier.IsEmpty() || b.Schema.Routines[name] || sqltext.Scan(name, sqltext.Mode{}).Peek().Text != name {
+		if _, stored := b.Schema.Functions[name]; stored || !n.Qualifier.IsEmpty() || sqltext.Scan(name, sqltext.Mode{}).Peek().Text != name {
 			b.refuse(outcome.Unsupported, "stored function %s", name)
 		} else if sqltext.Volatile(name) || name == "grouping" || name == "median" {
 			b.refuse(outcome.Unsupported, "function %s", name)

@@ -95,8 +95,8 @@ func (c *Conn) QueryAsIs(ctx context.Context, sql string, args []driver.Value) (
 }
 
 // Each streams a result. A row is valid only during its call.
-func (c *Conn) Each(ctx context.Context, sql string, visit func([]Column, Row) error) error {
-	rows, err := c.Open(ctx, sqltext.Tag+sql, nil)
+func (c *Conn) Each(ctx context.Context, sql string, args []driver.Value, visit func([]Column, Row) error) error {
+	rows, err := c.Open(ctx, sqltext.Tag+sql, args)
 	if err != nil {
 		return err
 	}

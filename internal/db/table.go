@@ -62,19 +62,13 @@ type Table struct {
 // Read copies the current result set, and leaves rows open.
 func Read(rows driver.Rows) (*Table, error) {
 	t := &Table{Columns: ColumnsOf(rows)}
-	for len(t.Columns) > 0 {
-		row := make(Row, len(t.Columns))
+	for row := make(Row, len(t.Columns)); len(row) > 0; {
 		if err := rows.Next(row); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return t, err
 		}
-		for i, v := range row {
-			if b, ok := v.([]byte); ok {
-				row[i] = bytes.Clone(b) // it points into the connection's buffer
-			}
-		}
-		t.Rows = append(t.Rows, row)
+		t.Rows = append(t.Rows, row.Clone())
 	}
 	return t, nil
 }
@@ -90,6 +84,18 @@ func Drain(rows driver.Rows) (*Table, error) {
 
 // Row is one row of a result, in either protocol.
 type Row []driver.Value
+
+// Clone copies a row with its bytes, which may point into a buffer that is used again.
+func (r Row) Clone() Row {
+	out := make(Row, len(r))
+	for i, v := range r {
+		if b, ok := v.([]byte); ok {
+			v = bytes.Clone(b)
+		}
+		out[i] = v
+	}
+	return out
+}
 
 // Null reports whether column i is NULL.
 func (r Row) Null(i int) bool { return r[i] == nil }

@@ -14,17 +14,17 @@ type Op string
 
 const (
 	Column    Op = "column"
-	Number    Op = "number"  // Text is the literal
-	String    Op = "string"  // Text is the literal, with its quotes
-	Null      Op = "null"    //
+	Number    Op = "number" // Text is the literal
+	String    Op = "string" // Text is the literal, with its quotes
+	Null      Op = "null"
 	Param     Op = "param"   // the user's argument number Index
 	Infix     Op = "infix"   // Text joins two or more Args
 	Prefix    Op = "prefix"  // Text precedes the argument
 	Postfix   Op = "postfix" // Text follows the argument
 	In        Op = "in"      // Args[0] is one of the rest
-	Between   Op = "between" //
-	Case      Op = "case"    // pairs of condition and value, then the ELSE value
-	Call      Op = "call"    // Text is the function, in lower case
+	Between   Op = "between"
+	Case      Op = "case" // pairs of condition and value, then the ELSE value
+	Call      Op = "call" // Text is the function, in lower case
 	Template  Op = "template"
 	Aggregate Op = "aggregate" // the query's aggregate number Index
 	GroupKey  Op = "key"       // the query's grouping key number Index

@@ -46,8 +46,8 @@ type Table struct {
 type Copier interface {
 	// Holds is the condition, over the selection's relation, that a row is copied.
 	Holds(*Source, Selection) string
-	// Purge removes the copies of the rows whose key columns meet a condition.
-	Purge(src *Source, keys func(columns []string) string) string
+	// Purge removes whatever copies the selected rows have. It is "" if they cannot be found by key.
+	Purge(*Source, Selection) string
 	// Orphans is a SELECT that yields a row if one of limit copies, picked by a random number, differs from its source row.
 	Orphans(src *Source, random, limit int64) string
 }

@@ -1,7 +1,6 @@
 package kind
 
 import (
-	"slices"
 	"strconv"
 
 	"github.com/aqua-aqp/aqua/internal/plan"
@@ -31,6 +30,9 @@ func (s *Source) Mark() string { return s.Own("mark") }
 // MarkTable defines the watermark's table.
 func (s *Source) MarkTable() Table {
 	columns := []string{"id TINYINT NOT NULL PRIMARY KEY", "reach TINYINT NOT NULL"}
+	if len(s.Key) == 0 {
+		columns = append(columns, "digest VARCHAR(80) NULL") // of the whole table, for lack of a way to check rows
+	}
 	for i, name := range s.KeyCopies("") {
 		if c := s.Key[i]; c.Class() == schema.Integer {
 			columns = append(columns, name+" DECIMAL(21,0) NULL")
@@ -45,7 +47,7 @@ func (s *Source) MarkTable() Table {
 func (s *Source) SetMark(reach Reach, key []string) string {
 	sets := []string{"reach = " + strconv.Itoa(int(reach))}
 	if reach == Nothing && s.Tail {
-		key = slices.Repeat([]string{Lowest}, len(s.Key))
+		key = []string{Lowest}
 	}
 	for i, literal := range key {
 		sets = append(sets, s.KeyCopies("")[i]+" = "+literal)
@@ -87,3 +89,6 @@ func (s *Source) CoveredFrame(req *plan.Request) plan.Frame {
 	f.Where = append([]string{markAlias + ".id = 1", above}, f.Where...)
 	return f
 }
+
+// FirstMark gives a new watermark table its row.
+func (s *Source) FirstMark() string { return "INSERT INTO " + s.Mark() + " (id, reach) VALUES (1, 0)" }

@@ -15,10 +15,11 @@ type Source struct {
 	Schema string `json:"-"`
 	Prefix string `json:"-"` // of the generation's table names
 
-	Table string          `json:"table"`
-	Key   []schema.Column `json:"key,omitempty"` // empty if rows cannot be told apart
-	Joins schema.Joins    `json:"joins,omitempty"`
-	Rows  int64           `json:"rows"` // when it was designed
+	Table    string          `json:"table"`
+	Key      []schema.Column `json:"key,omitempty"` // empty if rows cannot be told apart
+	KeyIndex string          `json:"key_index,omitempty"`
+	Joins    schema.Joins    `json:"joins,omitempty"`
+	Rows     int64           `json:"rows"` // when it was designed
 	// Tail says that rows above the watermark are not in the synopses, and that queries read them from the table.
 	Tail bool `json:"tail,omitempty"`
 }
@@ -51,7 +52,7 @@ type Selection struct {
 	Lock  bool   // read the latest committed rows, and keep them so until the transaction ends
 	Token string // SQL for a number that no concurrent writer uses
 	// Before gives the SQL for a joined table's column as it was before a change, given its SQL now. May be nil.
-	Before func(table, alias string, c schema.Column, now string) string
+	Before func(at schema.Path, c schema.Column, now string) string
 }
 
 // Reading is a selection joined along some paths.
@@ -75,7 +76,7 @@ func (s *Source) Read(sel Selection, refs []expr.Ref) Reading {
 	column := func(p schema.Path, c schema.Column) string {
 		sql := s.JoinAlias(p) + "." + sqltext.Name(c.Name)
 		if p != "" && sel.Before != nil {
-			return sel.Before(s.Joins[s.Joins.Index(p)].Table, s.JoinAlias(p), c, sql)
+			return sel.Before(p, c, sql)
 		}
 		return sql
 	}

@@ -1,7 +1,10 @@
 // Package outcome names how a query was answered, and why.
 package outcome
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Mode says where an answer came from.
 type Mode string
@@ -63,6 +66,8 @@ var Mends = map[Reason]string{
 type Refusal struct {
 	Reason Reason
 	Detail string
+	// Sanity is set when no sampled row matched: with probability conf, at most this many rows do.
+	Sanity float64
 }
 
 func (r *Refusal) Error() string { return string(r.Reason) + ": " + r.Detail }
@@ -70,4 +75,11 @@ func (r *Refusal) Error() string { return string(r.Reason) + ": " + r.Detail }
 // Refuse makes a Refusal.
 func Refuse(reason Reason, format string, args ...any) *Refusal {
 	return &Refusal{Reason: reason, Detail: fmt.Sprintf(format, args...)}
+}
+
+// As returns the Refusal that err is, or nil.
+func As(err error) *Refusal {
+	var r *Refusal
+	errors.As(err, &r)
+	return r
 }

@@ -4,6 +4,8 @@ package plan
 
 import (
 	"database/sql/driver"
+	"math"
+	"slices"
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/model"
@@ -22,7 +24,6 @@ type Request struct {
 	Session model.Session
 	Schema  string      // of the query's tables
 	Columns []db.Column // of the exact answer, where known
-	Budget  float64     // the cost past which the exact query is the better choice
 	Counts  *Counts     // exact group sizes, where a synopsis has them
 }
 
@@ -37,6 +38,8 @@ type Executor interface {
 	Query(sql string) (*db.Table, error)
 	// Cost is the server's estimate of the rows that a statement would read.
 	Cost(sql string) (float64, error)
+	// Budget is the cost past which the exact query is the better choice.
+	Budget() float64
 }
 
 // Plan is one way to answer a request. It is kept and run again, also concurrently.
@@ -81,4 +84,46 @@ func (a *Answer) Settled() bool {
 		}
 	}
 	return true
+}
+
+// Widest is the largest bound as a share of its value. Values of zero are passed over.
+func (a *Answer) Widest() float64 {
+	widest := 0.0
+	if a.Total != nil && a.Total.Rows > 0 {
+		widest = a.Total.Err / a.Total.Rows
+	}
+	for r, row := range a.Cells {
+		for i, c := range row {
+			if c.Err == 0 {
+				continue
+			}
+			if size := math.Abs(a.Rows[r].Float(i)); size > 0 {
+				widest = max(widest, c.Err/size)
+			}
+		}
+	}
+	return widest
+}
+
+// Absorb accounts for another answer that this one was computed from.
+func (a *Answer) Absorb(part *Answer) {
+	if part.Mode == outcome.Mixed || part.Mode == outcome.Approximate && a.Mode == outcome.Precomputed {
+		a.Mode, a.Refusal = part.Mode, part.Refusal
+	}
+	for _, name := range part.Synopses {
+		if !slices.Contains(a.Synopses, name) {
+			a.Synopses = append(a.Synopses, name)
+		}
+	}
+	a.Missed, a.RowsRead, a.Absent = a.Missed || part.Missed, a.RowsRead+part.RowsRead, max(a.Absent, part.Absent)
+}
+
+// Clone copies the values, which the application may overwrite once it has them.
+func (a *Answer) Clone() *Answer {
+	c := *a
+	c.Rows = make([]db.Row, len(a.Rows))
+	for i, row := range a.Rows {
+		c.Rows[i] = row.Clone()
+	}
+	return &c
 }

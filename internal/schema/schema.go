@@ -2,6 +2,9 @@
 package schema
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -11,12 +14,14 @@ const Prefix = "_aqua_"
 
 // Schema is a snapshot of one database. It is never changed once loaded.
 type Schema struct {
-	Name     string
-	Tables   map[string]*Table
-	Views    map[string]string // name to definition; empty where the user may not see it
-	Routines map[string]bool   // stored functions, in lower case
-	Triggers []Trigger
-	FoldCase bool // the server ignores letter case in table names
+	Name   string
+	Tables map[string]*Table
+	Views  map[string]string // name to definition; empty where the user may not see it
+	// Functions and Procedures map names in lower case to bodies, which are empty where the user may not see them.
+	Functions, Procedures map[string]string
+	Version               string // changes when anything but sizes does
+	Triggers              []Trigger
+	FoldCase              bool // the server ignores letter case in table names
 }
 
 // Table describes a base table.
@@ -30,6 +35,7 @@ type Table struct {
 	Invisible     []string        // columns that * and an INSERT without a column list leave out
 	Defaulted     map[string]bool // columns whose default is not NULL
 	Key           []string        // the primary key, or a unique key that can stand in for it
+	KeyIndex      string          // its name
 	Uniques       [][]string      // all unique keys on whole columns
 	PrefixUnique  bool            // some unique key covers only a prefix or an expression
 	Indexed       []string        // columns that lead an index
@@ -123,6 +129,31 @@ func (t *Table) Visible() []Column {
 
 // Transactional reports whether a write to the table and its upkeep commit together.
 func (t *Table) Transactional() bool { return t.Engine == "InnoDB" && !t.Versioned }
+
+// Shape sums up the definition of a table, apart from its plain indexes. A synopsis outlives no change to it.
+func (t *Table) Shape() string {
+	declared := slices.DeleteFunc(slices.Clone(t.ForeignKeys), func(fk ForeignKey) bool { return fk.Loose })
+	return Digest(fmt.Sprintf("%q %t %q %q %q", t.Engine, t.Versioned, t.Key, t.Uniques, shapeLines(t.Columns, declared)))
+}
+
+// shapeLines spells out each field, because shapes are stored and must not follow changes to the structs.
+func shapeLines(columns []Column, keys []ForeignKey) []string {
+	var lines []string
+	for _, c := range columns {
+		lines = append(lines, fmt.Sprintf("%q %q %q %t", c.Name, c.Type, c.Collation, c.Nullable))
+	}
+	for _, fk := range keys {
+		lines = append(lines, fmt.Sprintf("%q %q %q", fk.From, fk.Table, fk.To))
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+// Digest is a short fingerprint of a text.
+func Digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:12])
+}
 
 // Names lists the names of columns.
 func Names(cols []Column) []string {

@@ -72,12 +72,12 @@ func firstError(refusal *outcome.Refusal, err error) error {
 // affordable refuses a design that would cost about as much as the exact query.
 func (st *statement) affordable(ex plan.Executor) (*outcome.Refusal, error) {
 	cost := st.scanned(st.design) * st.rowCost()
-	if cost > st.req.Budget {
+	if cost > ex.Budget() {
 		return outcome.Refuse(outcome.ExactIsCheap, "the sample would have to be read as far as the tables"), nil
 	}
 	if sql := st.baseBranch(); sql != "" && st.settled.Load() != st.design {
 		base, err := ex.Cost(sql)
-		if err == nil && cost+base > st.req.Budget {
+		if err == nil && cost+base > ex.Budget() {
 			return outcome.Refuse(outcome.TargetMissed, "some groups are too small for the sample, and no index finds their rows"), nil
 		}
 		return nil, err
@@ -150,6 +150,11 @@ func (s *step) groupsHold(shrink float64) bool {
 // shortfall says how the result misses the contract, or returns nil.
 func (s *step) shortfall() *outcome.Refusal {
 	switch {
+	case s.rowsRead() == 0 && s.absentWeight() > 1 && !s.design.counted && (len(s.failing) > 0 || len(s.table.Rows) == 0):
+		rows := math.Ceil(-math.Log(1-s.req.Target.Conf) * stats.Stands(float64(s.absentWeight())) * s.facts.fanOut)
+		r := outcome.Refuse(outcome.TargetMissed, "no sampled row matches, so at most %.0f rows do", rows)
+		r.Sanity = rows
+		return r
 	case len(s.failing) > 0:
 		return outcome.Refuse(outcome.TargetMissed, "%d of %d groups miss the target, from %d matching rows of the sample",
 			len(s.failing), len(s.table.Rows), s.rowsRead())

@@ -74,18 +74,16 @@ const (
 )
 
 // Weight is the weight of the rows at a level.
-func (l Level) Weight() int64 {
-	if l == 1 {
-		return 1 // stored whole like level 0, but a query may read less
-	}
-	return int64(math.Round(math.Exp2(float64(l) / 2)))
-}
+func (l Level) Weight() int64 { return int64(math.Round(math.Exp2(float64(l) / 2))) }
 
 // LevelFor is the highest level whose weight is at most w.
 func LevelFor(w float64) Level {
-	l := Whole
-	for l+1 < Plain && float64((l+1).Weight()) <= w {
-		l++
+	if w < 2 {
+		return Whole
+	}
+	l := min(Level(2*math.Log2(w)), Plain-1)
+	if float64(l.Weight()) > w {
+		l--
 	}
 	return l
 }

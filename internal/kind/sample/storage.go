@@ -3,6 +3,7 @@ package sample
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/expr"
@@ -95,25 +96,40 @@ func (s *Sample) Add(src *kind.Source, sel kind.Selection) []string {
 func (s *Sample) Load(src *kind.Source, sel kind.Selection) []string { return s.Add(src, sel) }
 
 // located is the condition that joins a source row to its copy.
-func (s *Sample) located(src *kind.Source, r kind.Reading) string {
-	return sqltext.And(alias+".part = "+s.part(r.Stable), alias+".u = "+s.hash(src, r),
-		sqltext.Pairs(src.KeyCopies(alias), "=", src.KeyColumns()))
+func (s *Sample) located(src *kind.Source, r kind.Reading, table string) string {
+	return sqltext.And(table+".part = "+s.part(r.Stable), table+".u = "+s.hash(src, r),
+		sqltext.Pairs(src.KeyCopies(table), "=", src.KeyColumns()))
 }
 
 // Retract implements kind.Synopsis. It looks only for copies that exist, because
 // looking for a missing row would lock a gap that other writers insert into.
 func (s *Sample) Retract(src *kind.Source, sel kind.Selection) []string {
 	r := src.Read(sel, expr.Refs(s.deciding()...))
-	table := src.Own(s.Label)
-	// A table that is deleted from cannot have an alias unless the session has a default schema.
-	located := sqltext.Replace(s.located(src, r), sqltext.Mode{}, func(t sqltext.Token) (string, bool) { return table, t.Is(alias) })
-	return []string{"DELETE " + table + " FROM " + r.From() + " STRAIGHT_JOIN " + table + " ON " + located +
-		" WHERE " + sqltext.And(sel.Where, s.Holds(src, sel))}
+	return []string{s.remove(src, r, s.located(src, r, src.Own(s.Label)), s.Holds(src, sel))}
 }
 
-// Purge implements kind.Copier. It scans the sample, and is for rare repairs.
-func (s *Sample) Purge(src *kind.Source, keys func([]string) string) string {
-	return "DELETE FROM " + src.Own(s.Label) + " WHERE " + keys(src.KeyCopies(""))
+// remove uses no alias for the sample: DELETE takes one only when the session has a default schema.
+func (s *Sample) remove(src *kind.Source, r kind.Reading, on, cond string) string {
+	table := src.Own(s.Label)
+	return "DELETE " + table + " FROM " + r.From() + " STRAIGHT_JOIN " + table + " FORCE INDEX (PRIMARY) ON " + on +
+		" WHERE " + sqltext.And(r.Where, cond)
+}
+
+// Purge implements kind.Copier. It looks in every cluster and locks gaps, so it is for rare repairs.
+func (s *Sample) Purge(src *kind.Source, sel kind.Selection) string {
+	if s.By != nil {
+		return ""
+	}
+	var parts []string
+	for tier := range s.tiers() {
+		for _, r := range s.rarities() {
+			parts = append(parts, "SELECT "+itoa(tier*partsPerTier+r)+" AS part")
+		}
+	}
+	table, r := src.Own(s.Label), src.Read(sel, nil)
+	r = src.Read(kind.Selection{From: r.From() + " JOIN (" + strings.Join(parts, " UNION ALL ") + ") AS _aqua_p", Where: sel.Where}, nil)
+	return s.remove(src, r, sqltext.And(table+".part = _aqua_p.part", table+".u = "+s.keyHash(src),
+		sqltext.Pairs(src.KeyCopies(table), "=", src.KeyColumns())), "")
 }
 
 // Finish implements kind.Finisher. Rows arrive in random order and leave pages a third empty; this packs them.
@@ -140,7 +156,7 @@ func (s *Sample) Check(src *kind.Source, sel kind.Selection, whole bool) string 
 	if whole {
 		having += " OR COUNT(*) != (SELECT COUNT(*) FROM " + src.Own(s.Label) + ")"
 	}
-	return "SELECT COUNT(*) FROM " + r.From() + " LEFT JOIN " + s.relation(src) + " ON " + s.located(src, r) +
+	return "SELECT COUNT(*) FROM " + r.From() + " LEFT JOIN " + s.relation(src) + " ON " + s.located(src, r, alias) +
 		" WHERE " + sqltext.And(sel.Where, s.Holds(src, sel)) + " HAVING " + having
 }
 

@@ -1,0 +1,77 @@
+package advisor
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/aqua-aqp/aqua/hints"
+	"github.com/aqua-aqp/aqua/internal/bind"
+	"github.com/aqua-aqp/aqua/internal/config"
+	"github.com/aqua-aqp/aqua/internal/model"
+	"github.com/aqua-aqp/aqua/internal/outcome"
+	"github.com/aqua-aqp/aqua/internal/parse"
+	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/target"
+)
+
+// Query is a statement of the workload.
+type Query struct {
+	config.Statement
+	Target  target.Target
+	Problem string // why it cannot be used, if it cannot
+	parts   []*model.Query
+}
+
+// over lists the parts of the query whose source is t.
+func (q *Query) over(t *schema.Table) []*model.Query {
+	return slices.DeleteFunc(slices.Clone(q.parts), func(p *model.Query) bool { return p.Source != t })
+}
+
+func (a *Advisor) readWorkload() error {
+	usable := false
+	for _, st := range config.Statements(a.request.Workload) {
+		q := &Query{Statement: st, Target: target.Default()}
+		if err := a.bindQuery(q); err != nil {
+			q.Problem = err.Error()
+			a.env.Note(fmt.Sprintf("workload line %d is not used: %s", st.Line, q.Problem))
+		}
+		a.Queries, usable = append(a.Queries, q), usable || q.Problem == ""
+	}
+	if a.request.Workload != "" && !usable {
+		return errors.New("the workload has no statement that synopses can serve")
+	}
+	return nil
+}
+
+func (a *Advisor) bindQuery(q *Query) error {
+	text, asked, err := hints.Cut(q.Text, sqltext.Mode{})
+	if err != nil {
+		return err
+	} else if asked != nil {
+		q.Target = *asked
+	}
+	bound, refusal := a.bind(text)
+	if refusal != nil {
+		return refusal
+	}
+	if !bound.Aggregates() && bound.Inputs == nil && q.Target.Rows == 0 {
+		return outcome.Refuse(outcome.NoAggregate, "the query has no aggregate to estimate")
+	}
+	for queue := []*model.Query{bound}; len(queue) > 0; queue = queue[1:] {
+		if queue = append(queue, queue[0].Inputs...); queue[0].Source != nil {
+			q.parts = append(q.parts, queue[0])
+		}
+	}
+	return nil
+}
+
+func (a *Advisor) bind(text string) (*model.Query, *outcome.Refusal) {
+	tree, refusal := parse.Select(text, sqltext.Mode{})
+	if refusal != nil {
+		return nil, refusal
+	}
+	bound, refusal := bind.Select(tree, bind.World{Schema: a.Schema, Current: a.Schema.Name})
+	return bound.Query, refusal
+}

@@ -1,0 +1,133 @@
+package answer
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/expr"
+	"github.com/aqua-aqp/aqua/internal/model"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/telemetry"
+)
+
+type request = Query
+
+// executor implements plan.Executor for one execution.
+type executor struct {
+	request
+	ctx       context.Context
+	telemetry *telemetry.Telemetry
+	budget    float64
+}
+
+func (ex *executor) run(sql string) (*db.Table, error) {
+	text, args := sqltext.Bind(sql, ex.mode, ex.Args)
+	return ex.Conn.Query(ex.ctx, text, args...)
+}
+
+func (ex *executor) Query(sql string) (*db.Table, error) {
+	if e := explanationOf(ex.ctx); e != nil {
+		e.Statements = append(e.Statements, sql)
+	}
+	end := ex.telemetry.Step(ex.ctx)
+	t, err := ex.run(sql)
+	end(err)
+	return t, err
+}
+
+func (ex *executor) Budget() float64 { return ex.budget }
+
+func (ex *executor) Cost(sql string) (float64, error) {
+	blocks, err := ex.explain(sql)
+	cost := 0.0
+	for _, b := range blocks {
+		cost += b.rows
+	}
+	return cost, err
+}
+
+// block is what EXPLAIN says of one SELECT in a statement.
+type block struct {
+	id       string
+	subquery bool
+	rows     float64 // read in all
+	passing  float64 // that reach the next table
+}
+
+func (ex *executor) explain(sql string) ([]block, error) {
+	t, err := ex.run("EXPLAIN " + sql)
+	if err != nil {
+		return nil, err
+	}
+	field := func(row db.Row, name string) string {
+		if i := slices.IndexFunc(t.Columns, func(c db.Column) bool { return c.Name == name || strings.HasSuffix(c.Name, "."+name) }); i >= 0 {
+			return row.String(i)
+		}
+		return ""
+	}
+	var blocks []block
+	for _, row := range t.Rows {
+		if id := field(row, "id"); len(blocks) == 0 || blocks[len(blocks)-1].id != id {
+			kind := field(row, "select_type")
+			blocks = append(blocks, block{id: id, passing: 1, subquery: strings.Contains(kind, "SUBQUERY") || kind == "MATERIALIZED"})
+		}
+		if rows := (db.Row{field(row, "rows")}).Float(0); rows > 0 {
+			b := &blocks[len(blocks)-1]
+			b.passing *= rows
+			b.rows += b.passing
+		}
+	}
+	return blocks, nil
+}
+
+const (
+	// leastGain is how many times cheaper than the exact query a plan must be.
+	leastGain = 1.5
+	// overhead is what any plan costs before it reads a row, in rows.
+	overhead = 2000
+)
+
+// exactBudget is the most that a plan may cost. Subqueries are run by a plan too, in each
+// of its steps, so they count against it.
+func (ex *executor) exactBudget(q *model.Query) (float64, error) {
+	blocks, err := ex.explain(ex.exact())
+	hasSubquery := slices.ContainsFunc(slices.Concat(q.RowExprs(), q.Outputs()), func(e *expr.Expr) bool {
+		return e.Any(func(n *expr.Expr) bool { return n.Is(expr.Template, expr.Subquery) })
+	})
+	cost := 0.0
+	for _, b := range blocks {
+		if b.subquery && hasSubquery {
+			cost -= 3 * b.rows
+		} else {
+			cost += b.rows
+		}
+	}
+	if e := explanationOf(ex.ctx); e != nil {
+		e.ExactRows = max(cost, 0)
+	}
+	return cost/leastGain - overhead, err
+}
+
+// Explanation collects the statements of a plan. Under it, the exact query is not run.
+type Explanation struct {
+	Statements []string
+	ExactRows  float64 // the server's estimate
+}
+
+type explanationKey struct{}
+
+// Explain returns a context under which a hinted query fills in an Explanation.
+func Explain(ctx context.Context) (context.Context, *Explanation) {
+	e := new(Explanation)
+	return context.WithValue(ctx, explanationKey{}, e), e
+}
+
+// Explaining reports whether ctx came from Explain.
+func Explaining(ctx context.Context) bool { return explanationOf(ctx) != nil }
+
+func explanationOf(ctx context.Context) *Explanation {
+	e, _ := ctx.Value(explanationKey{}).(*Explanation)
+	return e
+}

@@ -1,0 +1,44 @@
+package config
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+var typeOfConfig = reflect.TypeFor[Config]()
+
+// checkKeys puts the keys of a document into their usual spelling, and refuses those that mean nothing.
+func checkKeys(n *yaml.Node, t reflect.Type) error {
+	for t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	for i, child := range n.Content {
+		var inner reflect.Type
+		switch {
+		case n.Kind == yaml.SequenceNode && t.Kind() == reflect.Slice, n.Kind == yaml.MappingNode && t.Kind() == reflect.Map && i%2 == 1:
+			inner = t.Elem()
+		case n.Kind == yaml.MappingNode && t.Kind() == reflect.Struct && i%2 == 1 && n.Content[i-1].Tag != "!!merge":
+			key := n.Content[i-1]
+			var known []string
+			for field := range t.Fields() {
+				name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+				known = append(known, name)
+			}
+			at := slices.Index(known, strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key.Value)), "-", "_"))
+			if at < 0 {
+				return fmt.Errorf("line %d: unknown key %q; here the keys are %s", key.Line, key.Value, strings.Join(known, ", "))
+			}
+			key.Value, inner = known[at], t.Field(at).Type
+		default:
+			continue
+		}
+		if err := checkKeys(child, inner); err != nil {
+			return err
+		}
+	}
+	return nil
+}

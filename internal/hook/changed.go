@@ -1,0 +1,191 @@
+package hook
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/aqua-aqp/aqua/internal/impact"
+	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/write"
+)
+
+// changedRows finds the rows of an UPDATE or a DELETE by running its own FROM and WHERE first.
+// That can go wrong: under READ COMMITTED a row may come to match in between, and LIMIT may cut
+// ties differently. So afterwards the rows that did change are counted against the statement's own count.
+type changedRows struct {
+	*follower
+	rows   []*keySet // with a digest of the assigned columns after the key, where that is needed
+	plain  []*keySet // without it
+	moved  []*keySet // the keys that rows are given, or nil
+	single bool      // at most one row can match, and it is the one that was found
+}
+
+var digestColumn = schema.Column{Name: "digest", Type: "bigint"}
+
+func (c *changedRows) rest(clause string) string {
+	sql := "FROM " + c.st.SQL(c.st.From)
+	if !c.st.Where.Empty() {
+		sql += " WHERE " + c.st.SQL(c.st.Where)
+	}
+	return sql + " " + c.st.SQL(c.st.Order) + clause
+}
+
+func (c *changedRows) before() ([]*keySet, error) {
+	st := c.st
+	for _, span := range []write.Span{st.From, st.Where, st.Order} {
+		if !st.Repeatable(span, c.stored) {
+			return nil, lostError("its condition is not repeatable")
+		}
+	}
+	if slices.ContainsFunc(c.targets, func(t *target) bool { return len(t.Change.Table.Key) == 0 }) {
+		return nil, lostError("it also changes a table without a key")
+	}
+	c.single = slices.ContainsFunc(c.targets[0].Change.Table.Uniques, c.pinned)
+	if err := c.lockReferrers(); err != nil {
+		return nil, err
+	}
+	c.rows, c.moved = make([]*keySet, len(c.targets)), make([]*keySet, len(c.targets))
+	for i, t := range c.targets {
+		table := t.Change.Table
+		columns, values := table.Pick(table.Key), sqltext.Columns(t.Ref(), table.Key)
+		rekeys := impact.Overlap(t.Updates, table.Key)
+		if t.Updates != nil && !rekeys && !c.single {
+			columns, values = append(columns, digestColumn), append(values, digest(t.Ref(), t.Updates))
+		}
+		c.rows[i] = c.newSet(table, columns)
+		if err := c.rows[i].collect(values, c.rest(" FOR UPDATE")); err != nil {
+			return nil, err
+		}
+		if rekeys {
+			if err := c.findMoved(i, t); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c.keys()
+}
+
+// pinned reports whether WHERE sets a unique key equal to values that can match only one row.
+func (c *changedRows) pinned(unique []string) bool {
+	pins, ok := c.st.Pins(unique)
+	for i, col := range c.targets[0].Change.Table.Pick(unique) {
+		if ok && !col.Numeric() { // the number 1 equals both '1' and '01'
+			t, param, _ := c.st.Single(pins[i])
+			ok = t.Kind == sqltext.String || t.Kind == sqltext.Param && param < len(c.args) && isText(c.args[param])
+		}
+	}
+	return ok
+}
+
+// lockReferrers locks the source rows that refer to the statement's rows before those rows themselves.
+// A write to a source row locks in that order too, so the two queue instead of deadlocking.
+func (c *changedRows) lockReferrers() error {
+	t := c.targets[0]
+	if !c.single || !slices.ContainsFunc(t.effects, func(e effect) bool { return len(e.Chains) > 0 }) {
+		return nil
+	}
+	own := c.keysOf(t.Change.Table)
+	if err := own.collect(own.names(t.Ref()), c.rest("")); err != nil {
+		return err
+	}
+	for _, j := range c.jobs {
+		j.rows = c.keysOf(c.schema.Table(j.def.Table))
+		if err := j.referring([]*keySet{own}, ""); err != nil {
+			return err
+		}
+		if _, err := j.rows.lock(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// digest changes when one of the columns does, or with a chance of 2^-32 makes a write look unfollowed.
+func digest(alias string, columns []string) string {
+	parts := sqltext.Columns(alias, columns)
+	for i, p := range parts {
+		parts[i] = "COALESCE(CRC32(" + p + "), 'n')"
+	}
+	return "CRC32(CONCAT_WS(',', " + sqltext.List(parts) + "))"
+}
+
+// findMoved evaluates the assignments to key columns ahead of the statement.
+func (c *changedRows) findMoved(i int, t *target) error {
+	table := t.Change.Table
+	values := sqltext.Columns(t.Ref(), table.Key)
+	for n, a := range t.assigns {
+		at := slices.IndexFunc(table.Key, func(k string) bool { return strings.EqualFold(k, a.Column) })
+		if at < 0 {
+			continue
+		}
+		// An assignment sees those before it.
+		if !c.st.Repeatable(a.Value, c.stored) || impact.Overlap(c.st.Names(a.Value), t.Updates[:n]) {
+			return lostError("its new keys cannot be foreseen")
+		}
+		values[at] = "(" + c.st.SQL(a.Value) + ")"
+	}
+	c.moved[i] = c.keysOf(table)
+	return c.moved[i].collect(values, c.rest(" FOR UPDATE"))
+}
+
+// keys returns the rows without their digests.
+func (c *changedRows) keys() ([]*keySet, error) {
+	sets := slices.Clone(c.rows)
+	for i, rows := range sets {
+		if len(rows.columns) > len(rows.table.Key) {
+			sets[i] = c.keysOf(rows.table)
+			if err := sets[i].absorb(rows); err != nil {
+				return nil, err
+			}
+		}
+	}
+	c.plain = sets
+	return sets, nil
+}
+
+func (c *changedRows) after(affected int64) ([]*keySet, bool, error) {
+	var matched, changed int64
+	for _, rows := range c.rows {
+		matched += rows.size
+	}
+	if affected > matched {
+		return nil, false, errLost
+	}
+	if c.st.Verb == write.Delete && c.single && affected == matched {
+		return []*keySet{c.keysOf(c.rows[0].table)}, false, nil
+	}
+	sets := slices.Clone(c.plain)
+	for i, t := range c.targets {
+		rows := c.rows[i]
+		switch {
+		case c.moved[i] != nil:
+			if err := c.moved[i].absorb(rows); err != nil {
+				return nil, false, err
+			}
+			sets[i] = c.moved[i]
+			if now, err := sets[i].count(sets[i].names(rowAlias)); err != nil || now != rows.size {
+				return nil, false, cmp.Or[error](err, errLost)
+			}
+			changed += rows.size
+		case affected == 0 || c.single:
+			changed += rows.size
+		default:
+			values := sqltext.Columns(rowAlias, rows.table.Key)
+			if t.Updates != nil {
+				values = append(values, digest(rowAlias, t.Updates))
+			}
+			same, err := rows.count(values)
+			if err != nil {
+				return nil, false, err
+			}
+			changed += rows.size - same
+		}
+	}
+	allMatched := c.FoundRows && c.st.Verb == write.Update && affected == matched && !c.st.Limited
+	if changed < affected && !allMatched {
+		return nil, false, errLost
+	}
+	return sets, false, nil
+}

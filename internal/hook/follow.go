@@ -1,0 +1,144 @@
+package hook
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/impact"
+	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/stored"
+	"github.com/aqua-aqp/aqua/internal/write"
+)
+
+// follower carries one write through its upkeep.
+type follower struct {
+	*call
+	snap      *stored.Snapshot
+	schema    *schema.Schema
+	targets   []*target
+	finder    finder
+	own       bool // the transaction is Aqua's, and has only just begun
+	jobs      []*job
+	marks     []staleness
+	temporary []string
+}
+
+// finder knows, for one form of statement, which rows of its targets it changes.
+type finder interface {
+	// before locks the existing rows that may change, and returns them for each target.
+	before() ([]*keySet, error)
+	// after returns the rows that may have changed, under their new keys too. With strangers,
+	// some of them existed before and were not among before's. It returns errLost if the list may be short.
+	after(affected int64) (rows []*keySet, strangers bool, err error)
+}
+
+func (c *call) follow(snap *stored.Snapshot, targets []*target) error {
+	f := &follower{call: c, snap: snap, schema: snap.Schema, targets: targets}
+	for i, t := range targets {
+		f.marks = append(f.marks, t.marks...)
+		for _, e := range t.effects {
+			f.jobFor(e.generation).include(i, e.Effect)
+		}
+	}
+	if c.st.Verb == write.Update || c.st.Verb == write.Delete {
+		f.finder = &changedRows{follower: f}
+	} else {
+		f.finder = &insertedRows{follower: f, target: targets[0]}
+	}
+	defer func() {
+		if len(f.temporary) > 0 {
+			_ = c.conn.ExecAll(c.ctx, "DROP TEMPORARY TABLE IF EXISTS "+sqltext.List(f.temporary)) // the next write drops leftovers
+		}
+	}()
+	// In strict mode only IGNORE turns an error into a warning, and a DELETE has no value to round.
+	quiet := c.settings.Strict && !c.st.Ignore && c.st.Verb == write.Delete
+	return c.inTransaction(quiet, f.retract, f.add)
+}
+
+func (f *follower) jobFor(g *stored.Generation) *job {
+	i := slices.IndexFunc(f.jobs, func(j *job) bool { return j.generation.ID == g.ID })
+	if i < 0 {
+		i, f.jobs = len(f.jobs), append(f.jobs, &job{follower: f, generation: g, def: g.Def})
+	}
+	return f.jobs[i]
+}
+
+// guard runs a step of upkeep. Unless the application must see its error, the jobs are given up and marked stale.
+func (f *follower) guard(err error, jobs ...*job) error {
+	var lost lostError
+	switch {
+	case err == nil:
+		return nil
+	case errors.As(err, &lost):
+	case db.Fatal(err), db.Is(err, db.LockTimeout): // a lock timeout may have ended the transaction
+		return err
+	default:
+		lost = lostError("upkeep failed with " + db.Describe(err))
+	}
+	for _, j := range slices.Clone(jobs) {
+		f.marks = append(f.marks, stale(f.schema.Name, j.generation, "", "a write to "+f.targets[0].Name+" could not be followed: "+string(lost)))
+		f.jobs = slices.DeleteFunc(f.jobs, func(o *job) bool { return o == j })
+	}
+	return nil
+}
+
+// lostError says why a write cannot be followed. It is never shown to the application.
+type lostError string
+
+func (e lostError) Error() string { return string(e) }
+
+const errLost = lostError("the rows that it changed could not be found")
+
+func (f *follower) retract(own bool) (err error) {
+	if f.own = own; len(f.jobs) == 0 {
+		return nil
+	}
+	end := f.Telemetry.Upkeep(f.ctx, "retract")
+	defer func() { end(err) }()
+	rows, err := f.finder.before()
+	if err := f.guard(err, f.jobs...); err != nil {
+		return err
+	}
+	for _, j := range slices.Clone(f.jobs) {
+		if err := f.guard(j.retract(rows), j); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *follower) add(affected int64) (err error) {
+	end := f.Telemetry.Upkeep(f.ctx, "add")
+	defer func() { end(err) }()
+	if len(f.jobs) > 0 {
+		rows, strangers, err := f.finder.after(affected)
+		if err := f.guard(err, f.jobs...); err != nil {
+			return err
+		}
+		for _, j := range slices.Clone(f.jobs) {
+			if err := f.guard(j.add(rows, strangers), j); err != nil {
+				return err
+			}
+		}
+	}
+	return f.mark(append(f.marks, f.overtaken(f.schema.Name, f.snap)...))
+}
+
+// chained joins rows of a table to the source rows that a chain leads to, and returns the last alias.
+func (f *follower) chained(from, alias string, chain []impact.Link) (joined, last string) {
+	for i, link := range chain {
+		next := "_aqua_c" + strconv.Itoa(i)
+		from += " STRAIGHT_JOIN " + sqltext.Table(f.schema.Name, link.Child.Name) + " AS " + next +
+			" ON " + sqltext.Pairs(sqltext.Columns(next, link.From), "=", sqltext.Columns(alias, link.To))
+		alias = next
+	}
+	return from, alias
+}
+
+func (f *follower) stored(function string) bool {
+	_, ok := f.schema.Functions[function]
+	return ok
+}

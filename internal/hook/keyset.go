@@ -1,0 +1,208 @@
+package hook
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/wire"
+)
+
+// maxHeld is the most keys that a set keeps in memory. A larger one moves to a temporary table.
+const maxHeld = 1000
+
+// keySet is a set of values of some columns of a table, usually of its key.
+type keySet struct {
+	*follower
+	table   *schema.Table
+	columns []schema.Column
+	rows    [][]string // in wire form
+	seen    map[string]bool
+	spilled string // the temporary table, if the set has moved there
+	size    int64
+}
+
+func (f *follower) newSet(t *schema.Table, columns []schema.Column) *keySet {
+	return &keySet{follower: f, table: t, columns: columns, seen: map[string]bool{}}
+}
+
+func (f *follower) keysOf(t *schema.Table) *keySet { return f.newSet(t, t.Pick(t.Key)) }
+
+func (k *keySet) names(alias string) []string { return sqltext.Columns(alias, schema.Names(k.columns)) }
+
+// collect adds the values that a SELECT yields, skipping those with a NULL. Rest is all that follows its select list.
+func (k *keySet) collect(values []string, rest string) error {
+	return k.collectWith("", values, rest)
+}
+
+// collectWith is collect for a SELECT that starts with a WITH clause.
+func (k *keySet) collectWith(with string, values []string, rest string) error {
+	if k.spilled == "" {
+		wired := make([]string, len(values))
+		for i, v := range values {
+			wired[i] = wire.Read(k.columns[i], v)
+		}
+		text, args := sqltext.Bind(with+"SELECT "+sqltext.List(wired)+" "+rest, k.st.Mode, k.args)
+		overflow := false
+		err := k.conn.Each(k.ctx, text, args, func(_ []db.Column, row db.Row) error {
+			if overflow = overflow || len(k.rows) > maxHeld; !overflow {
+				return k.hold(row)
+			}
+			return nil
+		})
+		if err != nil || !overflow {
+			return err
+		}
+		if err := k.spill(); err != nil {
+			return err
+		}
+	}
+	text, args := sqltext.Bind("INSERT IGNORE INTO "+k.spilled+" "+with+"SELECT "+sqltext.List(values)+" "+rest, k.st.Mode, k.args)
+	added, err := k.conn.Exec(k.ctx, text, args...)
+	k.size += added
+	return err
+}
+
+func (k *keySet) hold(row db.Row) error {
+	if slices.Contains(row[:len(k.columns)], driver.Value(nil)) {
+		return nil
+	}
+	key := make([]string, len(k.columns))
+	for i := range key {
+		if key[i] = row.String(i); !wire.Valid(k.columns[i], key[i]) {
+			return errLost
+		}
+	}
+	k.put(key)
+	return nil
+}
+
+func (k *keySet) put(key []string) {
+	if id := strings.Join(key, ","); !k.seen[id] {
+		k.seen[id], k.rows, k.size = true, append(k.rows, key), k.size+1
+	}
+}
+
+func (k *keySet) copies(alias string) []string {
+	names := make([]string, len(k.columns))
+	for i := range names {
+		names[i] = alias + "k" + strconv.Itoa(i)
+	}
+	return names
+}
+
+func (k *keySet) spill() error {
+	name := sqltext.Table(k.schema.Name, fmt.Sprintf("%skeys%d", schema.Prefix, len(k.temporary)))
+	// The columns may be NULL, or IGNORE would turn the NULLs of an outer join into zeros.
+	definitions := k.copies("")
+	for i, c := range k.columns {
+		definitions[i] += " " + c.DDL(true)
+	}
+	k.temporary = append(k.temporary, name)
+	err := k.conn.ExecAll(k.ctx, "DROP TEMPORARY TABLE IF EXISTS "+name,
+		"CREATE TEMPORARY TABLE "+name+" ("+sqltext.List(definitions)+", UNIQUE ("+sqltext.List(k.copies(""))+")) ENGINE = InnoDB")
+	k.spilled, k.size = name, 0
+	if err != nil || len(k.rows) == 0 {
+		return err
+	}
+	return k.insertHeld(k.literals())
+}
+
+func (k *keySet) insertHeld(rows [][]string) error {
+	tuples := make([]string, len(rows))
+	for i, row := range rows {
+		tuples[i] = "(" + sqltext.List(row) + ")"
+	}
+	added, err := k.conn.Exec(k.ctx, "INSERT IGNORE INTO "+k.spilled+" VALUES "+sqltext.List(tuples))
+	k.size += added
+	return err
+}
+
+func (k *keySet) literals() [][]string {
+	rows := make([][]string, len(k.rows))
+	for i, key := range k.rows {
+		rows[i] = wire.Literals(k.columns, key)
+	}
+	return rows
+}
+
+// absorb adds another set's values, as far as this set's columns go.
+func (k *keySet) absorb(other *keySet) error {
+	switch n := len(k.columns); {
+	case other.size == 0:
+		return nil
+	case other.spilled != "":
+		return k.collect(other.copies("")[:n], "FROM "+other.spilled)
+	case k.spilled != "":
+		rows := other.literals()
+		for i := range rows {
+			rows[i] = rows[i][:n]
+		}
+		return k.insertHeld(rows)
+	default:
+		for _, key := range other.rows {
+			k.put(key[:n])
+		}
+		return nil
+	}
+}
+
+// relation is the set's table under an alias, read through its key so that no other row is scanned and locked.
+func (k *keySet) relation(alias string) string {
+	sql := sqltext.Table(k.schema.Name, k.table.Name) + " AS " + alias
+	if n := len(k.table.Key); n > 0 && n <= len(k.columns) && slices.Equal(schema.Names(k.columns[:n]), k.table.Key) {
+		sql += " FORCE INDEX (" + sqltext.Name(k.table.KeyIndex) + ")"
+	}
+	return sql
+}
+
+// matching selects the rows of the set's table for which values, which are SQL under the alias, are in the set.
+func (k *keySet) matching(alias string, values []string) (from, where string) {
+	if k.spilled != "" {
+		return k.spilled + " AS _aqua_k STRAIGHT_JOIN " + k.relation(alias) + " ON " + sqltext.Pairs(values, "=", k.copies("_aqua_k.")), "1"
+	}
+	if len(k.rows) == 1 {
+		return k.relation(alias), sqltext.Pairs(values, "=", k.literals()[0])
+	}
+	return k.relation(alias), anyOf(values, k.literals())
+}
+
+// anyOf splits a long list, since MariaDB turns one of 1,000 values into a subquery and may then scan the table.
+func anyOf(values []string, rows [][]string) string {
+	var conds []string
+	for chunk := range slices.Chunk(rows, max(1, 900/len(values))) {
+		conds = append(conds, sqltext.In(values, chunk))
+	}
+	return sqltext.Or(conds...)
+}
+
+func (k *keySet) selection(alias string) (from, where string) {
+	return k.matching(alias, k.names(alias))
+}
+
+// count is the number of rows that match. It reads with locks, because a snapshot may lack rows that were locked.
+func (k *keySet) count(values []string) (int64, error) {
+	return k.counting(values, "LOCK IN SHARE MODE")
+}
+
+func (k *keySet) counting(values []string, lock string) (int64, error) {
+	if k.size == 0 {
+		return 0, nil
+	}
+	from, where := k.matching(rowAlias, values)
+	t, err := k.query("SELECT COUNT(*) FROM " + from + " WHERE " + where + " LIMIT 1 " + lock)
+	if err != nil {
+		return 0, err
+	}
+	return t.Rows[0].Int(0), nil
+}
+
+const rowAlias = "_aqua_r"
+
+// lock locks the set's rows for writing, and no gap between them. It returns how many exist.
+func (k *keySet) lock() (int64, error) { return k.counting(k.names(rowAlias), "FOR UPDATE") }

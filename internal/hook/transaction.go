@@ -1,0 +1,76 @@
+package hook
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/aqua-aqp/aqua/internal/db"
+)
+
+// transaction brackets a statement and its upkeep: with a transaction of Aqua's
+// in autocommit mode, and with a savepoint inside one of the application's.
+type transaction struct {
+	*call
+	own bool
+}
+
+// inTransaction runs before, the application's statement, and after, all or nothing.
+// They return only errors that the application must see. Quiet says that the statement can raise no warning.
+func (c *call) inTransaction(quiet bool, before func(own bool) error, after func(affected int64) error) error {
+	open, err := c.session.InTransaction(c.ctx)
+	if db.Fatal(err) {
+		return err
+	}
+	t := &transaction{call: c, own: !open}
+	begin := "SAVEPOINT _aqua"
+	if t.own {
+		begin = "START TRANSACTION"
+	}
+	if err := c.conn.ExecAll(c.ctx, begin); err != nil {
+		return err
+	}
+	if err := before(t.own); err != nil {
+		t.undo()
+		return err
+	}
+	affected, err := c.run(true)
+	if err != nil {
+		t.undo()
+		return err
+	}
+
+	c.aftermath = &Aftermath{Affected: affected}
+	if !quiet {
+		if c.aftermath.Warnings, err = c.conn.QueryAsIs(c.ctx, "SHOW WARNINGS", nil); !db.Fatal(err) {
+			err = nil
+		}
+	}
+	if err == nil {
+		err = after(affected)
+	}
+	if err == nil && t.own {
+		err = c.conn.ExecAll(c.ctx, "COMMIT")
+	}
+	if err == nil {
+		return nil
+	}
+	t.undo()
+	c.aftermath = nil
+	if errors.Is(err, driver.ErrBadConn) {
+		return mysql.ErrInvalidConn // database/sql would run the statement again
+	}
+	return err
+}
+
+// undo takes back the statement and its upkeep. If that fails too, the
+// server has ended the transaction or the connection, which undoes it as well.
+func (t *transaction) undo() {
+	if ctx := context.WithoutCancel(t.ctx); t.own {
+		_ = t.conn.ExecAll(ctx, "ROLLBACK")
+	} else {
+		_ = t.conn.ExecAll(ctx, "ROLLBACK TO _aqua")
+	}
+}
