@@ -141,8 +141,8 @@ func (d *Design) Shrink(excess int64) {
 
 func (d *Design) compose() {
 	s := d.source
-	// A table of some size has up to an extent that is reserved and not yet used.
-	usable := d.room - min(d.room/10, float64(1+len(d.shape.indexes))*(1<<20))
+	// InnoDB keeps up to five extents of each index in reserve.
+	usable := d.room - min(d.room/6, float64(1+len(d.shape.indexes))*(5<<20))
 	d.Proposals = append([]Proposal{s.designSample(d.shape, usable/d.shape.rowBytes)}, s.extras...)
 	def := &stored.Definition{
 		Source: s.Source, Triggers: s.request.Triggers, Request: s.request, Database: s.Database,

@@ -14,8 +14,8 @@ const (
 	rowOverhead   = 19 // header, transaction id, undo pointer, page directory
 	indexOverhead = 6
 	pageSize      = 16 << 10
-	// packing allows for the free sixteenth of each page, the upper levels of the tree, and reserved extents.
-	packing = 1.16
+	// packing allows for the free sixteenth of each page, and the upper levels of the tree.
+	packing = 1.1
 )
 
 var fixedWidths = map[string]float64{

@@ -59,7 +59,7 @@ func GroupBy(n int) string {
 // Merge is the SELECT that combines partial results into one row for each of the query's groups.
 func (r *Request) Merge(columns []string, parts []string) string {
 	sql := "SELECT " + sqltext.List(append(r.Keys(), columns...)) +
-		" FROM (" + strings.Join(parts, " UNION ALL ") + ") AS _aqua_p" + GroupBy(len(r.Query.Keys))
+		" FROM ((" + strings.Join(parts, ") UNION ALL (") + ")) AS _aqua_p" + GroupBy(len(r.Query.Keys))
 	if r.Query.Rollup {
 		sql += " WITH ROLLUP"
 	}

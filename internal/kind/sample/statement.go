@@ -29,7 +29,7 @@ type statement struct {
 type layout struct {
 	totals, products, sampled, chunks, extremes int
 	rows, size, distinct                        int
-	weight, level, pinned, listed               int
+	weight, level, keyed, pinned, listed               int
 }
 
 func (st *statement) sql() string {
@@ -60,15 +60,12 @@ func (st *statement) sql() string {
 	}
 	add := func(sql string) int { hidden = append(hidden, sql); return len(hidden) - 1 }
 	keys := st.req.Keys()[:q.Grouped]
-	level := lowest(slices.Concat(st.strata.keyed, st.strata.pinned)...)
+	level := "LEAST(" + mergedName(st.at.keyed) + ", " + mergedName(st.at.pinned) + ")"
 	floor := st.weightSQL(st.design, level, keys)
 	if len(st.design.base) > 0 {
 		floor = "IF(" + sqltext.In(keys, st.design.base) + ", 1, " + floor + ")"
 	}
-	st.at.weight, st.at.level, st.at.pinned = add(floor), add(level), add(lowest(st.strata.pinned...))
-	if st.strata.cover != nil {
-		st.at.listed = add(sqltext.And(st.strata.cover.listed))
-	}
+	st.at.weight, st.at.level = add(floor), add(level)
 	return st.shell.SQL(st.req.Merge(columns, parts), st.aggregates(floor), hidden)
 }
 
@@ -168,6 +165,10 @@ func (st *statement) merge() {
 	}
 	st.at.extremes = list(len(m.extremes), func(i int) string { return fmt.Sprintf("%s(e%d)", m.extremes[i].Func, i) })
 	st.at.rows = single("SUM(t0)")
+	st.at.keyed, st.at.pinned = single(lowest(st.strata.keyed...)), single(lowest(st.strata.pinned...))
+	if st.strata.cover != nil {
+		st.at.listed = single(sqltext.And(st.strata.cover.listed))
+	}
 	if st.design.counted {
 		st.at.size = single("SUM(size)")
 	}
