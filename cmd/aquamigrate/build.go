@@ -53,12 +53,12 @@ func (d *designFlags) read() (r stored.Request, err error) {
 			return r, fmt.Errorf("--budget: %w", err)
 		}
 	}
-	if d.workload != "" {
+	if d.cmd.Flags().Changed("workload") {
 		if r.Workload, err = readWorkload(d.workload); err != nil {
 			return r, err
 		}
 	}
-	if d.config != "" {
+	if d.cmd.Flags().Changed("config") {
 		if r.Config, err = config.ReadText(d.config); err != nil {
 			return r, fmt.Errorf("--config: %w", err)
 		}
@@ -112,6 +112,11 @@ func (a *app) planCommand() *cobra.Command {
 		request, err := flags.read()
 		if err != nil {
 			return err
+		}
+		if *configOut != "" {
+			if err := checkOutput(*configOut, flags.workload); err != nil {
+				return fmt.Errorf("--write-config: %w", err)
+			}
 		}
 		p, err := maintain.Plan(ctx, env, request)
 		if err != nil {

@@ -10,6 +10,8 @@ import (
 	"maps"
 	"os"
 	"os/signal"
+	"regexp"
+	"strings"
 	"syscall"
 
 	"github.com/go-sql-driver/mysql"
@@ -25,10 +27,13 @@ func main() {
 	err := newApp(os.Stdout, os.Stderr).ExecuteContext(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "aquamigrate:", printableLines(err.Error()))
+		fmt.Fprintln(os.Stderr, "aquamigrate:", printableLines(credentials.ReplaceAllString(err.Error(), "$1:***@")))
 		os.Exit(1)
 	}
 }
+
+// credentials matches the password of a DSN in the wrong place, which the flag parser quotes in its error.
+var credentials = regexp.MustCompile(`(\w):\S+@`)
 
 // app holds what the commands share.
 type app struct {
@@ -51,7 +56,8 @@ func newApp(out, errOut io.Writer) *cobra.Command {
 	root.SetOut(out)
 	root.CompletionOptions.HiddenDefaultCmd = true
 	root.PersistentFlags().StringVar(&a.dsn, "dsn", "", "the database, as user:pass@tcp(host:3306)/schema (default $AQUA_DSN)")
-	root.AddCommand(a.planCommand(), a.upCommand(), a.statusCommand(), a.queryCommand(), a.refreshCommand(), a.verifyCommand(), a.downCommand())
+	root.AddCommand(a.planCommand(), a.upCommand(), a.statusCommand(), a.queryCommand(), a.reportCommand(),
+		a.refreshCommand(), a.verifyCommand(), a.downCommand())
 	return root
 }
 
@@ -64,6 +70,9 @@ func (a *app) config() (*mysql.Config, error) {
 	cfg, err := dsn.Parse(text)
 	if err != nil {
 		return nil, err
+	}
+	if !strings.HasPrefix(cfg.Net, "tcp") && cfg.Net != "unix" { // the dialler would quote it, and it may be a password
+		return nil, errors.New("the DSN's network is neither tcp nor unix; write user:pass@tcp(host:3306)/schema")
 	}
 	if cfg.DBName == "" {
 		return nil, errors.New("the DSN names no schema; add one after the slash")

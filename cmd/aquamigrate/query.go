@@ -4,61 +4,30 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
-	"errors"
-	"fmt"
-	"math"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/aqua-aqp/aqua"
-	"github.com/aqua-aqp/aqua/hints"
 	"github.com/aqua-aqp/aqua/internal/answer"
 	"github.com/aqua-aqp/aqua/internal/compare"
 	"github.com/aqua-aqp/aqua/internal/outcome"
-	"github.com/aqua-aqp/aqua/internal/sqltext"
-	"github.com/aqua-aqp/aqua/internal/write"
 )
-
-// open connects through the driver, as an application would.
-func (a *app) open() (*sql.DB, error) {
-	cfg, err := a.config()
-	if err != nil {
-		return nil, err
-	}
-	cfg.ParseTime, cfg.MultiStatements = false, false
-	connector, err := aqua.NewConnector(cfg)
-	if err != nil {
-		return nil, err
-	}
-	handle := sql.OpenDB(connector)
-	handle.SetMaxOpenConns(1)
-	return handle, nil
-}
-
-// hinted checks that a text is a query, and gives it the default hint if it has none.
-func hinted(text string) (string, error) {
-	if write.Classify(text, sqltext.Mode{}) != write.Read {
-		return "", errors.New("the statement is not a SELECT")
-	}
-	if _, asked, err := hints.Cut(text, sqltext.Mode{}); asked != nil || err != nil {
-		return text, err
-	}
-	return "/*+ APPROX() */ " + text, nil
-}
 
 func (a *app) queryCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "query SQL", Short: "Run a hinted query and show the answer", Args: cobra.ExactArgs(1)}
 	both := cmd.Flags().Bool("compare", false, "put the exact answer and both times beside it")
 	explain := cmd.Flags().Bool("explain", false, "show the plan and its SQL, or why the query runs exactly")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		text, err := hinted(args[0])
+		text, err := compare.Hinted(args[0])
 		if err != nil {
 			return err
 		}
-		handle, err := a.open()
+		cfg, err := a.config()
+		if err != nil {
+			return err
+		}
+		handle, err := compare.Open(cfg)
 		if err != nil {
 			return err
 		}
@@ -118,7 +87,7 @@ func (a *app) query(ctx context.Context, handle *sql.DB, text string, both bool)
 			rows = append(rows, compare.Texts(row))
 		}
 		a.table(rows)
-		a.printf("\n%d rows in %s\n", len(got.Rows), elapsed(got.Took))
+		a.printf("\n%d rows in %s\n", len(got.Rows), compare.Elapsed(got.Took))
 		a.printOutcome(got.Report)
 		return nil
 	}
@@ -127,7 +96,8 @@ func (a *app) query(ctx context.Context, handle *sql.DB, text string, both bool)
 		return err
 	}
 	a.table(sideBySide(pair))
-	a.printf("\nHinted %s (first run %s), exact %s: %.1fx\n", elapsed(pair.Hinted.Took), elapsed(pair.FirstRun), elapsed(pair.Exact.Took), pair.Speedup())
+	a.printf("\nHinted %s (first run %s), exact %s: %.1fx\n",
+		compare.Elapsed(pair.Hinted.Took), compare.Elapsed(pair.FirstRun), compare.Elapsed(pair.Exact.Took), pair.Speedup())
 	a.printOutcome(pair.Hinted.Report)
 	return nil
 }
@@ -149,10 +119,10 @@ func sideBySide(p *compare.Pair) [][]string {
 			}
 			bound, miss := "", ""
 			if c.Text != "" {
-				bound = strconv.FormatFloat(c.Bound, 'f', boundDigits(c.Bound), 64)
+				bound = c.BoundText()
 			}
 			if c.Comparable {
-				if miss = fmt.Sprintf("%.2f%%", 100*c.RelativeError()); !c.Held() {
+				if miss = compare.Percent(c.RelativeError()); !c.Held() {
 					miss += " (outside)"
 				}
 			}
@@ -162,13 +132,3 @@ func sideBySide(p *compare.Pair) [][]string {
 	}
 	return rows
 }
-
-// boundDigits shows about three significant digits.
-func boundDigits(bound float64) int {
-	if bound == 0 {
-		return 0
-	}
-	return min(12, max(0, 2-int(math.Floor(math.Log10(bound)))))
-}
-
-func elapsed(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }

@@ -2,6 +2,7 @@
 package dsn
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -23,7 +24,7 @@ func Parse(text string) (*mysql.Config, error) {
 	}
 	cfg, err := mysql.ParseDSN(text[:cut] + params)
 	if err != nil {
-		return nil, fmt.Errorf("aqua: %w", err)
+		return nil, withoutPassword(err)
 	}
 	_, query, _ := strings.Cut(params, "?")
 	for param := range strings.SplitSeq(query, "&") {
@@ -32,6 +33,17 @@ func Parse(text string) (*mysql.Config, error) {
 		}
 	}
 	return cfg, nil
+}
+
+// withoutPassword replaces the MySQL driver's errors that quote the network or the schema.
+// In a DSN that lacks its @ or its last slash, those are parts of the password.
+func withoutPassword(err error) error {
+	for _, quoting := range []string{"default addr for network", "invalid dbname"} {
+		if strings.HasPrefix(err.Error(), quoting) {
+			return errors.New("aqua: invalid DSN: write it as user:pass@tcp(host:3306)/schema")
+		}
+	}
+	return fmt.Errorf("aqua: %w", err)
 }
 
 // Ours reports whether a parameter is Aqua's.
