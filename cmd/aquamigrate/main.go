@@ -27,13 +27,23 @@ func main() {
 	err := newApp(os.Stdout, os.Stderr).ExecuteContext(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "aquamigrate:", printableLines(credentials.ReplaceAllString(err.Error(), "$1:***@")))
+		fmt.Fprintln(os.Stderr, "aquamigrate:", printableLines(withoutPasswords(err.Error())))
 		os.Exit(1)
 	}
 }
 
-// credentials matches the password of a DSN in the wrong place, which the flag parser quotes in its error.
-var credentials = regexp.MustCompile(`(\w):\S+@`)
+var credentials = regexp.MustCompile(`\w+:\S+@`)
+
+// withoutPasswords masks a DSN that was given in the wrong place, which the flag parser quotes in its error.
+func withoutPasswords(message string) string {
+	return credentials.ReplaceAllStringFunc(message, func(found string) string {
+		if found == "user:pass@" { // our own example
+			return found
+		}
+		name, _, _ := strings.Cut(found, ":")
+		return name + ":***@"
+	})
+}
 
 // app holds what the commands share.
 type app struct {

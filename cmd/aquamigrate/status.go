@@ -94,7 +94,7 @@ func (a *app) refreshCommand() *cobra.Command {
 			case len(rebuilt) > 0:
 				a.printf("Rebuilt the synopses of %s.\n", strings.Join(rebuilt, ", "))
 			case err == nil && first:
-				a.printf("The synopses are up to date.\n")
+				err = a.printUnchanged(ctx, env)
 			}
 			if !*watch {
 				return err
@@ -109,4 +109,15 @@ func (a *app) refreshCommand() *cobra.Command {
 		}
 	})
 	return cmd
+}
+
+// printUnchanged tells a schema that needs no work from one that has no synopses, which may be the wrong one.
+func (a *app) printUnchanged(ctx context.Context, env job.Env) error {
+	list, err := maintain.Status(ctx, env)
+	if err == nil && len(list) == 0 {
+		a.printStatus(list)
+	} else if err == nil {
+		a.printf("The synopses are up to date.\n")
+	}
+	return err
 }

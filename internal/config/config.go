@@ -39,6 +39,16 @@ type ForeignKey struct {
 	ReferencedColumns List   `yaml:"referenced_columns,omitempty"`
 }
 
+// UnmarshalYAML implements yaml.Unmarshaler.
+func (k *ForeignKey) UnmarshalYAML(n *yaml.Node) error {
+	type fields ForeignKey
+	err := n.Decode((*fields)(k))
+	if err == nil && (k.Table == "" || len(k.Columns) == 0 || k.References == "") {
+		return fmt.Errorf("line %d: a foreign key needs table, columns and references", n.Line)
+	}
+	return err
+}
+
 // Table overrides the design for one source table. Lists hold SQL expressions; a nil list is left to the advisor.
 type Table struct {
 	Rate      Share    `yaml:"rate,omitempty"`
@@ -70,10 +80,13 @@ func Parse(text string) (*Config, error) {
 	} else if err != nil {
 		return nil, configError(err)
 	}
-	if more := new(yaml.Node); documents.Decode(more) == nil && more.Content[0].Tag != "!!null" {
+	var more yaml.Node
+	if err := documents.Decode(&more); err != nil && !errors.Is(err, io.EOF) {
+		return nil, configError(err)
+	} else if err == nil && more.Content[0].Tag != "!!null" {
 		return nil, fmt.Errorf("config: line %d starts a second document; keep one", more.Line)
 	}
-	if err := checkKeys(root.Content[0], typeOfConfig); err != nil {
+	if err := checkKeys(root.Content[0], typeOfConfig, "the config"); err != nil {
 		return nil, configError(err)
 	}
 	if err := root.Decode(c); err != nil {
@@ -164,9 +177,14 @@ func (l *List) UnmarshalYAML(n *yaml.Node) error {
 	case yaml.SequenceNode:
 		*l = List{}
 		for _, item := range n.Content {
+			if item.Kind == yaml.AliasNode && item.Alias.Kind != yaml.ScalarNode { // it could be this very list
+				return fmt.Errorf("line %d: an alias inside a list must stand for one name", item.Line)
+			}
 			var inner List
 			if err := item.Decode(&inner); err != nil {
 				return err
+			} else if len(inner) == 0 {
+				return fmt.Errorf("line %d: the list has an empty item", item.Line)
 			}
 			*l = append(*l, strings.Join(inner, ", "))
 		}

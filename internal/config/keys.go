@@ -12,12 +12,16 @@ import (
 var typeOfConfig = reflect.TypeFor[Config]()
 
 // checkKeys puts the keys of a document into their usual spelling, and refuses those that mean nothing.
-func checkKeys(n *yaml.Node, t reflect.Type) error {
+func checkKeys(n *yaml.Node, t reflect.Type, name string) error {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
+	if err := checkShape(n, t, name); err != nil {
+		return err
+	}
 	for i, child := range n.Content {
 		var inner reflect.Type
+		innerName := "each entry of " + name
 		switch {
 		case n.Kind == yaml.SequenceNode && t.Kind() == reflect.Slice, n.Kind == yaml.MappingNode && t.Kind() == reflect.Map && i%2 == 1:
 			inner = t.Elem()
@@ -32,13 +36,25 @@ func checkKeys(n *yaml.Node, t reflect.Type) error {
 			if at < 0 {
 				return fmt.Errorf("line %d: unknown key %q; here the keys are %s", key.Line, key.Value, strings.Join(known, ", "))
 			}
-			key.Value, inner = known[at], t.Field(at).Type
+			key.Value, inner, innerName = known[at], t.Field(at).Type, known[at]
 		default:
 			continue
 		}
-		if err := checkKeys(child, inner); err != nil {
+		if err := checkKeys(child, inner, innerName); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkShape says in the config's words what the decoder would say in Go's.
+func checkShape(n *yaml.Node, t reflect.Type, name string) error {
+	switch {
+	case n.Tag == "!!null", n.Kind == yaml.AliasNode, reflect.PointerTo(t).Implements(reflect.TypeFor[yaml.Unmarshaler]()):
+	case (t.Kind() == reflect.Struct || t.Kind() == reflect.Map) && n.Kind != yaml.MappingNode:
+		return fmt.Errorf("line %d: %s needs keys with values, each as \"key: value\"", n.Line, name)
+	case t.Kind() == reflect.Slice && n.Kind != yaml.SequenceNode:
+		return fmt.Errorf("line %d: %s needs a list, with a dash before each entry", n.Line, name)
 	}
 	return nil
 }
