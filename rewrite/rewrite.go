@@ -4,7 +4,9 @@ package rewrite
 
 import (
 	"cmp"
+	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/outcome"
@@ -33,8 +35,9 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 	}
 
 	own := *req
+	own.Rest = func(rest *plan.Request) (plan.Plan, *outcome.Refusal) { return Plan(rest, snap) }
 	for _, s := range g.Def.Synopses {
-		if counter, ok := s.(kind.Counter); ok && own.Counts == nil && g.Blocked(s.Name()) == nil {
+		if counter, ok := s.(kind.Counter); ok && own.Counts == nil && req.Known == nil && g.Blocked(s.Name()) == nil {
 			if own.Counts = counter.Counts(&g.Def.Source, req); own.Counts != nil {
 				own.Counts.Synopsis = g.Source + "." + s.Name()
 			}
@@ -51,7 +54,7 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 			refusal = moreTelling(refusal, r)
 			continue
 		}
-		options.plans = append(options.plans, named{p, g.Source + "." + s.Name()})
+		options.plans = append(options.plans, &named{Plan: p, name: g.Source + "." + s.Name()})
 	}
 	if len(options.plans) == 0 {
 		return nil, refusal
@@ -61,7 +64,7 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 
 // moreTelling prefers the refusal of a synopsis that was meant for the query to one that merely does not fit.
 func moreTelling(a, b *outcome.Refusal) *outcome.Refusal {
-	if a == nil || a.Reason == outcome.NoSynopsis && b.Reason != outcome.NoSynopsis || b.Reason == outcome.Stale {
+	if a == nil || a.Reason == outcome.NoSynopsis && b.Reason != outcome.NoSynopsis || b.Reason == outcome.Stale || b.Passing {
 		return b
 	}
 	return a
@@ -69,16 +72,25 @@ func moreTelling(a, b *outcome.Refusal) *outcome.Refusal {
 
 type named struct {
 	plan.Plan
-	name string
+	name    string
+	refused atomic.Bool // in its last run
+}
+
+// rank puts a plan that has refused behind the others, so that a repeated query does not try it first again.
+func (n *named) rank() float64 {
+	if n.refused.Load() {
+		return math.MaxFloat32 + n.Cost()
+	}
+	return n.Cost()
 }
 
 // choice runs the cheapest plan that meets the target.
 type choice struct {
-	plans []named
+	plans []*named
 }
 
-func (c *choice) cheapestFirst() []named {
-	return slices.SortedStableFunc(slices.Values(c.plans), func(a, b named) int { return cmp.Compare(a.Cost(), b.Cost()) })
+func (c *choice) cheapestFirst() []*named {
+	return slices.SortedStableFunc(slices.Values(c.plans), func(a, b *named) int { return cmp.Compare(a.rank(), b.rank()) })
 }
 
 func (c *choice) Cost() float64 { return c.cheapestFirst()[0].Cost() }
@@ -89,10 +101,11 @@ func (c *choice) Run(ex plan.Executor) (*plan.Answer, error) {
 	for _, p := range c.cheapestFirst() {
 		if p.Cost() > ex.Budget() {
 			refusal = moreTelling(refusal, outcome.Refuse(outcome.ExactIsCheap, "the tables are as quick to read as %s", p.name))
-			break
+			continue
 		}
 		answer, err := p.Run(ex)
-		if r := outcome.As(err); r != nil {
+		r := outcome.As(err)
+		if p.refused.Store(r != nil && !r.Passing); r != nil {
 			refusal = moreTelling(refusal, r)
 			continue
 		} else if err != nil {

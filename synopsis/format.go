@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/aqua-aqp/aqua/internal/kind"
+	"github.com/aqua-aqp/aqua/internal/kind/cube"
 	"github.com/aqua-aqp/aqua/internal/kind/sample"
 	"github.com/aqua-aqp/aqua/internal/stored"
 )
@@ -17,6 +18,7 @@ const format = 1
 // kinds lists every kind. A new one is added here and in the advisor.
 var kinds = []func() kind.Synopsis{
 	func() kind.Synopsis { return new(sample.Sample) },
+	func() kind.Synopsis { return new(cube.Cube) },
 }
 
 type document struct {

@@ -8,7 +8,6 @@ import (
 	"github.com/aqua-aqp/aqua/internal/config"
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind"
-	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/stored"
 )
@@ -17,6 +16,8 @@ import (
 type Proposal struct {
 	kind.Synopsis
 	Rows, Bytes int64
+	Remark      string              // for the forecast of a query that it serves
+	declare     func(*config.Table) // writes it into a config; may be nil
 }
 
 // Design is what to build for one table.
@@ -77,7 +78,10 @@ func (a *Advisor) Design() ([]*Design, error) {
 // studied lists all that the pilot must read.
 func (s *source) studied() []*expr.Expr {
 	w := s.wants
-	list := slices.Concat(w.columns, w.fences, w.distinct, w.indexes, slices.Concat(w.strata...), s.summaryInterests())
+	list := slices.Concat(w.columns, w.fences, w.distinct, w.indexes, slices.Concat(w.strata...))
+	for _, d := range s.summaries {
+		list = append(list, d.interests()...)
+	}
 	for _, r := range expr.Refs(list...) {
 		if r.Path != "" {
 			for _, j := range s.Joins.Chain(r.Path) {
@@ -161,19 +165,3 @@ func (d *Design) compose() {
 	def.Tail = len(s.Key) > 0 && s.Key[0].Class() == schema.Integer && s.table.KeyIndex == "PRIMARY" && !s.cluster && !def.Triggers
 	d.Definition = def
 }
-
-// summaryInterests lists what the designs of summaries need from the pilot.
-func (s *source) summaryInterests() []*expr.Expr { return nil }
-
-func (a *Advisor) proposeExtras(designs []*Design, room int64) (spent int64, err error) {
-	for _, d := range designs {
-		d.source.extras = d.source.proposeDistinct(d.shape, room/int64(2*len(designs)))
-		for _, p := range d.source.extras {
-			spent += p.Bytes
-		}
-	}
-	return spent, nil
-}
-
-func (s *source) unaffordable(*model.Query) string { return "" }
-func (s *source) describeSummaries(*config.Table)  {}

@@ -71,7 +71,7 @@ func (a *Advisor) forecast(designs []*Design, q *Query, part *model.Query) (serv
 	}
 	for _, p := range d.Proposals[1:] {
 		if _, refusal := p.Plan(&d.Source, req); refusal == nil {
-			return true, "from " + d.Table + "." + p.Name() + " (" + p.Kind() + ")" + d.source.remarks[p.Name()], nil
+			return true, "from " + d.Table + "." + p.Name() + " (" + p.Kind() + ")" + p.Remark, nil
 		}
 	}
 	if _, refusal := d.Proposals[0].Plan(&d.Source, req); refusal != nil {
@@ -156,6 +156,7 @@ func isSubquery(e *expr.Expr) bool { return e.Is(expr.Template, expr.Subquery) }
 // configOf writes out the advisor's choices, for a person to edit.
 func (a *Advisor) configOf(designs []*Design) *config.Config {
 	c := *a.config
+	c.Cubes = new(false) // those that were derived are declared below
 	c.Budget, c.Tables = cmp.Or(a.request.Budget, c.Budget, config.DefaultBudget), map[string]config.Table{}
 	for _, d := range designs {
 		s, def := d.source, d.Proposals[0].Synopsis.(*sample.Sample)
@@ -180,7 +181,12 @@ func (a *Advisor) configOf(designs []*Design) *config.Config {
 				t.Distinct = append(t.Distinct, s.text(expr.Col(by.By.Path, by.By.Column)))
 			}
 		}
-		s.describeSummaries(&t)
+		t.Cubes = nil
+		for _, p := range d.Proposals {
+			if p.declare != nil {
+				p.declare(&t)
+			}
+		}
 		c.Tables[d.Table] = t
 		for _, j := range d.Joins {
 			fk := config.ForeignKey{Table: s.tableAt(j.Parent).Name, Columns: schema.Names(j.From), References: j.Table, ReferencedColumns: schema.Names(j.To)}

@@ -20,14 +20,15 @@ import (
 type source struct {
 	*Advisor
 	kind.Source
-	table    *schema.Table
-	override config.Table
-	asked    bool           // named by a flag or the config
-	queries  []*model.Query // of the workload
-	wants    interests
-	pilot    *pilot
-	extras   []Proposal        // synopses beside the sample
-	remarks  map[string]string // for the forecast, by synopsis
+	table      *schema.Table
+	override   config.Table
+	asked      bool           // named by a flag or the config
+	queries    []*model.Query // of the workload
+	wants      interests
+	pilot      *pilot
+	extras     []Proposal // synopses beside the sample
+	summaries  []designer
+	candidates []*candidate
 }
 
 // maxJoins keeps the upkeep of one row quick in a schema with very many foreign keys.
@@ -58,6 +59,13 @@ func (a *Advisor) newSource(t *schema.Table, override config.Table) (*source, er
 				s.Joins = append(s.Joins, j)
 			}
 		}
+	}
+	for _, designer := range designers {
+		d, err := designer(s)
+		if err != nil {
+			return nil, err
+		}
+		s.summaries = append(s.summaries, d)
 	}
 	return s, s.gatherInterests()
 }

@@ -141,7 +141,7 @@ func (e *Engine) answer(ctx context.Context, q Query) (*plan.Answer, error) {
 	}
 	ex.budget = m.budget
 	answer, err := m.plan.Run(ex)
-	if refusal := outcome.As(err); refusal != nil {
+	if refusal := outcome.As(err); refusal != nil && !refusal.Passing {
 		remember(&memo{expires: m.expires, refusal: refusal})
 	}
 	return answer, err

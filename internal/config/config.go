@@ -59,6 +59,9 @@ type Table struct {
 	Outliers  List     `yaml:"outliers,omitempty"`
 	Indexes   List     `yaml:"indexes,omitempty"`
 	Distinct  List     `yaml:"distinct,omitempty"`
+	Cubes     []Cube   `yaml:"cubes,omitempty"`
+	// RangeMethod applies to the cubes that give none themselves, derived ones too.
+	RangeMethod RangeMethod `yaml:"range_method,omitempty"`
 }
 
 // Sampling is a way to treat small groups.

@@ -115,7 +115,7 @@ func (r Reading) From() string { return r.from }
 
 // Select reads the rows that also meet cond. Rest is what follows WHERE, such as GROUP BY.
 func (r Reading) Select(columns []string, cond, rest string) string {
-	sql := "SELECT " + sqltext.List(columns) + " FROM " + r.from + " WHERE " + sqltext.And(r.Where, cond) + rest
+	sql := "SELECT STRAIGHT_JOIN " + sqltext.List(columns) + " FROM " + r.from + " WHERE " + sqltext.And(r.Where, cond) + rest
 	if r.Lock {
 		sql += " LOCK IN SHARE MODE"
 	}

@@ -38,6 +38,7 @@ const (
 	Unbounded      Reason = "unbounded_expression"
 	TargetMissed   Reason = "target_missed"
 	GroupsUnproven Reason = "groups_unproven"
+	PartialCells   Reason = "partial_cells"
 )
 
 // Mends says, for every reason, what would let synopses answer.
@@ -60,6 +61,7 @@ var Mends = map[Reason]string{
 	Unbounded:      "Pass the query to aquamigrate up in --workload, so that the expression's extremes are kept.",
 	TargetMissed:   "Raise err, set abs, raise --budget, or pass the query in --workload.",
 	GroupsUnproven: "Pass the query to aquamigrate up in --workload, so that its groups are known.",
+	PartialCells:   "Start and end the range on whole days, months or years, as the cube's cells do, or raise --budget.",
 }
 
 // Refusal explains why synopses do not answer. Detail may hold names, never values.
@@ -68,6 +70,8 @@ type Refusal struct {
 	Detail string
 	// Sanity is set when no sampled row matched: with probability conf, at most this many rows do.
 	Sanity float64
+	// Passing says that the cause will soon be gone, so the refusal must not be remembered.
+	Passing bool
 }
 
 func (r *Refusal) Error() string { return string(r.Reason) + ": " + r.Detail }

@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/model"
@@ -25,7 +26,19 @@ type Request struct {
 	Schema  string      // of the query's tables
 	Columns []db.Column // of the exact answer, where known
 	Counts  *Counts     // exact group sizes, where a synopsis has them
+	Known   *Known      // rows that belong to the answer beside those that the filter selects
+	// Rest plans a request for the rows that a synopsis cannot account for itself. It may be nil.
+	Rest func(*Request) (Plan, *outcome.Refusal)
 }
+
+// Known is a SELECT of exact partial results: the query's keys, the rows as _aqua_n, and a KnownCount and a KnownSum for each aggregate.
+type Known struct{ SQL string }
+
+// KnownCount names the column of Known that counts the values of an aggregate's argument.
+func KnownCount(agg int) string { return "_aqua_c" + strconv.Itoa(agg) }
+
+// KnownSum names the column of Known that sums them.
+func KnownSum(agg int) string { return "_aqua_s" + strconv.Itoa(agg) }
 
 // Counts is a SELECT of the query's keys and then the exact number of matching rows, in parts to be summed.
 type Counts struct {

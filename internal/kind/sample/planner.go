@@ -23,8 +23,10 @@ func (s *Sample) Plan(src *kind.Source, req *plan.Request) (plan.Plan, *outcome.
 	}
 	v := view{Sample: s, src: src, req: req, frame: frame}
 	switch {
-	case s.By != nil:
+	case s.By != nil && req.Known == nil:
 		return v.distinctPlan()
+	case s.By != nil:
+		return nil, outcome.Refuse(outcome.NoSynopsis, "a sample of values serves no sum")
 	case !q.Aggregates():
 		return v.rowsPlan()
 	case q.FansOut() && (q.Rollup || len(src.Key) == 0 || q.Has(model.CountDistinct)):

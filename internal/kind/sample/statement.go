@@ -29,7 +29,7 @@ type statement struct {
 type layout struct {
 	totals, products, sampled, chunks, extremes int
 	rows, size, distinct                        int
-	weight, level, keyed, pinned, listed               int
+	weight, level, keyed, pinned, listed        int
 }
 
 func (st *statement) sql() string {
@@ -50,6 +50,9 @@ func (st *statement) sql() string {
 		zeros := slices.Repeat([]string{"NULL"}, len(m.terms)+len(st.summedProducts())+len(m.extremes))
 		parts = append(parts, "SELECT "+sqltext.List(slices.Concat(st.req.Keys(), []string{"1"}, zeros, []string{"SUM(_aqua_n) AS size"}))+
 			" FROM ("+st.req.Counts.SQL+") AS _aqua_c"+plan.GroupBy(len(q.Keys))+" HAVING size > 0")
+	}
+	if st.req.Known != nil {
+		parts = append(parts, st.knownBranch())
 	}
 	st.merge()
 	hidden := make([]string, len(st.merged))
@@ -85,6 +88,21 @@ func (st *statement) baseBranch() string {
 		return ""
 	}
 	return st.branch(f, "1", f.FreeSelect, sqltext.Or(conds...))
+}
+
+// knownBranch takes in, at weight 1, the rows that another synopsis has summed.
+func (st *statement) knownBranch() string {
+	columns := append(st.req.Keys(), "1")
+	if st.req.Target.Method == target.Chunk {
+		columns = append(columns, "0")
+	}
+	totals := make([]string, len(st.moments.terms))
+	for i, at := range st.moments.aggs {
+		totals[at.count], totals[at.sum] = plan.KnownCount(i), plan.KnownSum(i)
+	}
+	totals[0] = "_aqua_n"
+	columns = slices.Concat(columns, totals, slices.Repeat([]string{"0"}, len(st.summedProducts())))
+	return "SELECT " + sqltext.List(columns) + " FROM (" + st.req.Known.SQL + ") AS _aqua_known"
 }
 
 // summedProducts lists the products that the branches must sum. With a join that fans out,

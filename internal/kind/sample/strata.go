@@ -176,4 +176,6 @@ func (c chosen) rowLevel() string {
 	return extreme("LEAST", levels)
 }
 
-func lowest(levels ...string) string { return extreme("LEAST", append(slices.Clone(levels), itoa(Plain))) }
+func lowest(levels ...string) string {
+	return extreme("LEAST", append(slices.Clone(levels), itoa(Plain)))
+}

@@ -1,0 +1,212 @@
+package advisor
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/aqua-aqp/aqua/internal/expr"
+	"github.com/aqua-aqp/aqua/internal/kind/cube"
+	"github.com/aqua-aqp/aqua/internal/schema"
+)
+
+// cubeDesigner turns wishes into cubes.
+type cubeDesigner struct {
+	*source
+	wishes []*cubeWish
+}
+
+func newCubeDesigner(s *source) (designer, error) {
+	d := &cubeDesigner{source: s}
+	for i, c := range s.override.Cubes {
+		w, err := s.declaredWish(c)
+		if err != nil {
+			return nil, fmt.Errorf("cube %d: %w", i+1, err)
+		}
+		d.wishes = append(d.wishes, w)
+	}
+	for _, q := range s.queries {
+		if w := s.wishFor(q); w != nil && s.config.Summaries() && !slices.ContainsFunc(w.dims, func(e *expr.Expr) bool { return !s.usable(e) }) {
+			d.wishes = append(d.wishes, w)
+		}
+	}
+	for _, w := range d.wishes {
+		w.oneGrain()
+	}
+	return d, nil
+}
+
+func (d *cubeDesigner) interests() []*expr.Expr {
+	var list []*expr.Expr
+	for _, w := range d.wishes {
+		list = slices.Concat(list, w.dims, w.at(cube.Month, false), w.at(cube.Year, false), w.sums, w.extremes, w.joined)
+		for _, e := range w.dims {
+			if grain, column := cube.GrainOf(e); grain == cube.Day {
+				list = append(list, expr.Func("to_days", column))
+			}
+		}
+	}
+	return list
+}
+
+// cells estimates the number of distinct combinations.
+func (s *source) cells(dims []*expr.Expr) int64 {
+	if len(dims) == 0 {
+		return 1
+	}
+	_, counts, _ := s.pilot.joint(dims)
+	product := 1.0
+	for _, e := range dims {
+		product *= s.pilot.distinct(s.pilot.of(e).counts)
+	}
+	estimate := s.pilot.distinct(counts)
+	if estimate > 1.5*float64(len(counts)) {
+		estimate *= 1.15 // it is a lower bound, and loose where the pilot saw few of them
+	}
+	return int64(max(1, min(estimate, product, float64(s.Rows))))
+}
+
+const (
+	// leastRowsPerCell is the compression below which a cube is hardly quicker than its table.
+	leastRowsPerCell = 3
+	// smallCube is a cube that will not have to give way, so that others may be folded into it.
+	smallCube = 100_000
+)
+
+func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
+	var list []*candidate
+	wishes := d.merged()
+	if counts := d.countsWish(sample); counts != nil {
+		wishes = append(wishes, counts)
+	}
+	for i, w := range wishes {
+		c := &candidate{declared: w.declared != nil, queries: w.queries}
+		name := "cube" + strconv.Itoa(i+1)
+		if w.declared == nil && w.queries == nil {
+			name = "counts"
+		}
+		var last []*expr.Expr
+		for grain := cube.Day; grain <= cube.Year && (grain == cube.Day || !c.declared); grain++ {
+			dims := w.at(grain, true)
+			if grain > cube.Day && slices.EqualFunc(dims, last, expr.Equal) {
+				continue
+			}
+			p, err := d.propose(name, w, dims)
+			if err != nil && c.declared {
+				return nil, fmt.Errorf("cube %d: %w", i+1, err)
+			} else if err != nil {
+				break
+			}
+			if grain > cube.Day {
+				p.Remark = ", with dates by " + map[cube.Grain]string{cube.Month: "month", cube.Year: "year"}[grain] +
+					"; a range that cuts those takes its edges from the sample or the table"
+			}
+			if last, c.wanted = dims, p.Bytes; c.declared || p.Rows*leastRowsPerCell <= d.Rows {
+				c.options = append(c.options, p)
+			}
+		}
+		if last != nil || len(c.options) > 0 {
+			list = append(list, c)
+		}
+	}
+	return list, nil
+}
+
+// merged folds each derived wish into one that has its dimensions, where it becomes a roll-up.
+func (d *cubeDesigner) merged() []*cubeWish {
+	size := map[*cubeWish]int64{}
+	for _, w := range d.wishes {
+		if size[w] = d.cells(w.dims); w.declared != nil {
+			size[w] = math.MaxInt64 // they keep their order, and come first
+		}
+	}
+	var kept []*cubeWish
+	for _, w := range slices.SortedStableFunc(slices.Values(d.wishes), func(a, b *cubeWish) int { return cmp.Compare(size[b], size[a]) }) {
+		i := slices.IndexFunc(kept, func(into *cubeWish) bool {
+			same := len(w.dims) == len(into.dims) && size[w] == size[into]
+			return w.declared == nil && (size[into] <= smallCube || same) && derivable(w.dims, into.dims) &&
+				len(w.joined) == len(into.joined) && derivable(w.joined, into.joined)
+		})
+		if i < 0 {
+			kept = append(kept, w)
+			continue
+		}
+		into := kept[i]
+		into.queries, into.levels = append(into.queries, w.queries...), append(into.levels, w.ordered(d.source, w.dims))
+		for from, to := range map[*[]*expr.Expr]*[]*expr.Expr{&w.sums: &into.sums, &w.extremes: &into.extremes, &w.keyed: &into.keyed} {
+			for _, e := range *from {
+				expr.Intern(to, e)
+			}
+		}
+	}
+	return kept
+}
+
+// derivable reports whether each dimension is among those of a parent, or is a coarser grain of one.
+func derivable(dims, parent []*expr.Expr) bool {
+	return !slices.ContainsFunc(dims, func(e *expr.Expr) bool {
+		grain, column := cube.GrainOf(e)
+		return !slices.ContainsFunc(parent, func(o *expr.Expr) bool {
+			finer, of := cube.GrainOf(o)
+			return expr.Equal(e, o) || grain != cube.NoGrain && finer != cube.NoGrain && finer <= grain && expr.Equal(of, column)
+		})
+	})
+}
+
+// maxCountCells keeps the cube of group sizes quick to read beside a sample.
+const maxCountCells = 5000
+
+// countsWish wants the exact sizes of the strata's groups where some are small. It takes only columns of the
+// source, so that its upkeep joins nothing. A foreign key stands in for the columns that it leads to.
+func (d *cubeDesigner) countsWish(sample shape) *cubeWish {
+	if !d.config.Summaries() || len(d.Key) == 0 || len(d.queries) > 0 {
+		return nil
+	}
+	w := new(cubeWish)
+	for _, g := range sample.groupings {
+		e := g.exprs[0]
+		small := float64(slices.Min(append(slices.Clone(g.counts), d.pilot.rows)))*d.pilot.scale < 4*groupRows
+		if len(g.exprs) > 1 || !small || slices.ContainsFunc(expr.Refs(e), func(r expr.Ref) bool { return r.Path != "" }) {
+			continue
+		}
+		dims := append(slices.Clone(w.dims), e)
+		if _, err := d.dim(w, e); err == nil && d.cells(dims) <= min(maxCountCells, d.Rows/200) {
+			w.dims = dims
+		}
+	}
+	if w.dims == nil {
+		return nil
+	}
+	return w
+}
+
+// ordered puts first the dimensions that a filter sets equal, then the one that it bounds, so that the query reads one stretch of the index.
+func (w *cubeWish) ordered(s *source, dims []*expr.Expr) []*expr.Expr {
+	if w.declared != nil {
+		return dims
+	}
+	among := func(e *expr.Expr, list []*expr.Expr) bool {
+		return slices.ContainsFunc(list, func(o *expr.Expr) bool { return derivable([]*expr.Expr{e}, []*expr.Expr{o}) })
+	}
+	rank := func(e *expr.Expr) int {
+		switch grain, _ := cube.GrainOf(e); {
+		case among(e, w.equal) && !among(e, w.ranged):
+			return 0
+		case among(e, w.ranged) && grain != cube.NoGrain:
+			return 1
+		case among(e, w.ranged):
+			return 2
+		}
+		return 3
+	}
+	return slices.SortedStableFunc(slices.Values(dims), func(a, b *expr.Expr) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(len(s.pilot.of(b).counts), len(s.pilot.of(a).counts)))
+	})
+}
+
+// outer reports whether a cube may have rows that lack the table at a path.
+func (w *cubeWish) outer(p schema.Path) bool {
+	return p != "" && !slices.ContainsFunc(w.joined, func(key *expr.Expr) bool { return key.Ref.Path == p })
+}
