@@ -4,10 +4,12 @@ import (
 	"context"
 	"database/sql/driver"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/hook"
 	"github.com/aqua-aqp/aqua/internal/result"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/write"
@@ -22,11 +24,40 @@ var (
 )
 
 func (c *conn) asksAftermath(text string) bool {
-	if c.aftermath == nil || len(text) > 4096 {
+	return c.aftermath != nil && asksAboutLast(text, c.aftermath.Found != nil)
+}
+
+// asksAboutLast reports whether a statement reads what the one before it left. In the body of a routine it would not.
+func asksAboutLast(text string, foundRows bool) bool {
+	if len(text) > 4096 {
 		return false
 	}
-	lower := strings.ToLower(text)
-	return strings.Contains(lower, "row_count") || strings.Contains(lower, "warning")
+	asks := false
+	write.Walk(text, sqltext.Mode{}, func(t, next sqltext.Token) {
+		asks = asks || (t.Is("row_count") || foundRows && t.Is("found_rows")) && next.Is("(") ||
+			t.Kind == sqltext.Variable && warningCount.MatchString(t.Text) || t.Is("warnings") && showWarnings.MatchString(text)
+	})
+	return asks && !slices.Contains([]write.Verb{write.Define, write.Alter, write.Program}, write.Classify(text, sqltext.Mode{}))
+}
+
+// saveAftermath reads the counts that a write asks for, before a statement of Aqua's can get in between.
+func (s *stmt) saveAftermath(ctx context.Context) error {
+	c, st := s.conn, s.write
+	if st == nil || s.restored || c.aftermath != nil {
+		return nil
+	}
+	calls := slices.Contains(st.Calls, "row_count") || slices.Contains(st.Calls, "found_rows")
+	if !calls && (st.Verb != write.Set || !write.Mentions(s.text, s.mode, "row_count", "found_rows")) {
+		return nil
+	}
+	t, err := c.own.Query(ctx, "SELECT ROW_COUNT(), FOUND_ROWS() LIMIT 1")
+	if db.Fatal(err) {
+		return err
+	} else if err == nil {
+		found := t.Rows[0].Int(1)
+		c.aftermath = &hook.Aftermath{Affected: t.Rows[0].Int(0), Found: &found}
+	}
+	return nil
 }
 
 // withAftermath rewrites a statement to hold the values. Undo restores the names of its columns.
@@ -42,6 +73,9 @@ func (c *conn) withAftermath(ctx context.Context, s *stmt) (restored *stmt, undo
 		case t.Is("row_count") && scan.Peek().Is("("):
 			scan.Next()
 			end = scan.Next().End()
+		case t.Is("found_rows") && scan.Peek().Is("(") && after.Found != nil:
+			scan.Next()
+			value, end = *after.Found, scan.Next().End()
 		case t.Kind == sqltext.Variable && warningCount.MatchString(t.Text) && after.Warnings != nil:
 			value = int64(len(after.Warnings.Rows))
 		default:
@@ -52,8 +86,11 @@ func (c *conn) withAftermath(ctx context.Context, s *stmt) (restored *stmt, undo
 		text, done, pairs = text+s.text[done:t.Pos]+standIn, end, append(pairs, standIn, original)
 	}
 	text += s.text[done:]
-	restored, err = c.statement(ctx, text)
-	return restored, strings.NewReplacer(pairs...), err
+	if restored, err = c.statement(ctx, text); err != nil {
+		return nil, nil, err
+	}
+	restored.restored = true
+	return restored, strings.NewReplacer(pairs...), nil
 }
 
 func (c *conn) queryAftermath(ctx context.Context, s *stmt, args []driver.NamedValue) (driver.Rows, error) {

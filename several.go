@@ -25,13 +25,13 @@ func (s *stmt) whole(ctx context.Context, args []driver.Value) (*stmt, error) {
 		params, reads = params+p.Params, reads && verb == write.Read
 		// The semicolons in a routine's body do not end statements.
 		compound = compound || verb == write.Program && !write.Mentions(p.Text, s.mode, "call", "execute") ||
-			verb != write.Begin && write.Mentions(p.Text, s.mode, "begin") ||
+			(verb == write.Define || verb == write.Alter || verb >= write.Opaque) && write.Mentions(p.Text, s.mode, "begin") ||
 			(verb == write.Define || verb == write.Alter) && write.Mentions(p.Text, s.mode, "procedure", "function", "trigger", "event")
 	}
 	one := &stmt{conn: s.conn, text: s.text, mode: s.mode, write: &write.Statement{Verb: write.Inert, Mode: s.mode}}
 	if compound {
 		one.write = &write.Statement{Verb: write.Program, Text: s.text, Mode: s.mode, Compound: true}
-	} else if params == len(args) && mayHint(s.text) {
+	} else if params == len(args) && (mayHint(s.text) || s.conn.asksAftermath(s.pieces[0].Text)) {
 		return nil, nil
 	} else if params == len(args) && !reads {
 		if concerned, err := s.conn.hook.Concerns(ctx, s.text, s.mode); db.Fatal(err) {
@@ -40,6 +40,7 @@ func (s *stmt) whole(ctx context.Context, args []driver.Value) (*stmt, error) {
 			return nil, nil
 		}
 	}
+	s.conn.aftermath = nil
 	return one, nil
 }
 

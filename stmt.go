@@ -24,6 +24,7 @@ type stmt struct {
 	prepared db.Statement     // nil if it is sent as text
 	home     string           // the default schema when it was prepared
 	inputs   int
+	restored bool // its text holds the aftermath of the statement before it
 }
 
 var _ interface {
@@ -64,6 +65,9 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	if err != nil {
 		return nil, err
 	}
+	if s.pieces != nil { // the server prepares one statement or none, so this can only be a compound one
+		s.pieces, s.write = nil, write.Parse(s.text, s.mode)
+	}
 	if s.write != nil && s.write.Verb >= write.Alter || s.hint != nil {
 		settings, err := c.session.Settings(ctx)
 		if db.Fatal(err) {
@@ -85,7 +89,7 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	if err != nil {
 		return nil, err
 	}
-	s.prepared, s.inputs, s.pieces = inner.(db.Statement), inner.NumInput(), nil
+	s.prepared, s.inputs = inner.(db.Statement), inner.NumInput()
 	return s, nil
 }
 
@@ -136,6 +140,9 @@ func (s *stmt) open(ctx context.Context, args []driver.Value) (driver.Rows, erro
 func (s *stmt) ExecContext(ctx context.Context, named []driver.NamedValue) (res driver.Result, err error) {
 	c := s.conn
 	args, err := values(named)
+	if err == nil {
+		err = s.saveAftermath(ctx)
+	}
 	switch {
 	case err != nil:
 		return nil, err
@@ -199,6 +206,9 @@ func (s *stmt) QueryContext(ctx context.Context, named []driver.NamedValue) (row
 		return s.prepared.QueryContext(ctx, named)
 	}
 	args, err := values(named)
+	if err == nil {
+		err = s.saveAftermath(ctx)
+	}
 	switch {
 	case err != nil:
 		return nil, err

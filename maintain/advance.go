@@ -89,7 +89,7 @@ func (w *walker) lockMark(ctx context.Context) (key, kind.Reach, error) {
 		return nil, 0, err
 	}
 	k, reach, err = w.watermark(ctx, func(rest string) string { return db.Limited(markWait, rest+" FOR UPDATE") })
-	return k, reach, errors.Join(err, w.conn.ExecAll(ctx, "SET innodb_lock_wait_timeout = 0"))
+	return k, reach, errors.Join(err, w.conn.ExecAll(ctx, "SET "+db.NoWait))
 }
 
 func (w *walker) between(after, upTo key) string {

@@ -36,7 +36,7 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 	if err := m.registry.Register(m.ctx, m.conn, id, format, def, text); err != nil {
 		return 0, err
 	}
-	if err := m.conn.ExecAll(m.ctx, append(synopsis.DDL(def), def.FirstMark(), def.SetMark(kind.Nothing, nil))...); err != nil {
+	if err := m.persist(append(synopsis.DDL(def), def.FirstMark(), def.SetMark(kind.Nothing, nil))...); err != nil {
 		return id, err
 	}
 	for _, ddl := range triggerDDL(def, s, id) {

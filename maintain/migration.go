@@ -67,8 +67,14 @@ func unlock(ctx context.Context, c *db.Conn, purpose, schemaName string) {
 	_ = c.ExecAll(ctx, "DO RELEASE_LOCK("+lockName(purpose, schemaName)+")") // a failure ends the connection, and the lock with it
 }
 
+// persist runs statements in order, and repeats one that meets a lock. Any DDL can, on the server's own statistics.
 func (m *migration) persist(statements ...string) error {
-	return persist(m.ctx, buildPatience, func() error { return m.conn.ExecAll(m.ctx, statements...) })
+	for _, sql := range statements {
+		if err := persist(m.ctx, buildPatience, func() error { return m.conn.ExecAll(m.ctx, sql) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (m *migration) snapshot() (*stored.Snapshot, error) {
@@ -102,12 +108,12 @@ func (m *migration) checkPrivileges(tables []string, triggers bool) error {
 	}
 	var err error
 	for _, step := range steps {
-		if err = m.conn.ExecAll(m.ctx, step[1]); err != nil {
+		if err = m.persist(step[1]); err != nil {
 			err = fmt.Errorf("nothing was built: this needs the privilege %s on schema %s: %w", step[0], m.Schema, err)
 			break
 		}
 	}
-	_ = m.conn.ExecAll(m.ctx, steps[0][1])
+	_ = m.persist(steps[0][1])
 	return err
 }
 

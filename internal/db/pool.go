@@ -13,7 +13,10 @@ import (
 
 // Pool holds Aqua's own connections. They never carry an application's statement,
 // and their sessions are alike whatever the DSN sets.
-type Pool struct{ db *sql.DB }
+type Pool struct{ db, uncommitted *sql.DB }
+
+// NoWait sets the least wait for a row lock: none on MariaDB, and on MySQL a second.
+const NoWait = "innodb_lock_wait_timeout = 1 /*M! - 1 */"
 
 // NewPool connects lazily with a copy of cfg.
 func NewPool(cfg *mysql.Config) (*Pool, error) {
@@ -25,13 +28,20 @@ func NewPool(cfg *mysql.Config) (*Pool, error) {
 	if err != nil {
 		return nil, err
 	}
-	handle := sql.OpenDB(settled{inner})
-	handle.SetConnMaxIdleTime(time.Minute)
-	return PoolOf(handle), nil
+	open := func(isolation string) *sql.DB {
+		handle := sql.OpenDB(settled{inner, isolation})
+		handle.SetMaxIdleConns(4)
+		handle.SetConnMaxIdleTime(time.Minute)
+		return handle
+	}
+	return &Pool{open("REPEATABLE READ"), open("READ UNCOMMITTED")}, nil
 }
 
 // PoolOf adopts an open database.
-func PoolOf(handle *sql.DB) *Pool { return &Pool{handle} }
+func PoolOf(handle *sql.DB) *Pool { return &Pool{handle, handle} }
+
+// Uncommitted is a view of the pool whose connections also read what open transactions have written.
+func (p *Pool) Uncommitted() *Pool { return PoolOf(p.uncommitted) }
 
 // With lends a connection. Its session must be left as it was found.
 func (p *Pool) With(ctx context.Context, use func(*Conn) error) error {
@@ -71,7 +81,7 @@ func (p *Pool) Query(ctx context.Context, sql string, args ...driver.Value) (t *
 }
 
 // Close ends all connections.
-func (p *Pool) Close() error { return p.db.Close() }
+func (p *Pool) Close() error { return errors.Join(p.db.Close(), p.uncommitted.Close()) }
 
 // Limited makes a SELECT give up after d, in the spelling of both MariaDB and MySQL.
 // Rest is the statement without its first word.
@@ -80,7 +90,10 @@ func Limited(d time.Duration, rest string) string {
 		d.Seconds(), d.Milliseconds(), rest)
 }
 
-type settled struct{ driver.Connector }
+type settled struct {
+	driver.Connector
+	isolation string
+}
 
 func (s settled) Connect(ctx context.Context) (driver.Conn, error) {
 	conn, err := s.Connector.Connect(ctx)
@@ -92,8 +105,8 @@ func (s settled) Connect(ctx context.Context) (driver.Conn, error) {
 	err = Wrap(conn.(Raw)).ExecAll(ctx,
 		"SET NAMES utf8mb4, autocommit = 1, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', "+
 			"sql_select_limit = DEFAULT, sql_safe_updates = 0, div_precision_increment = 4, "+
-			"innodb_lock_wait_timeout = 0, lock_wait_timeout = 1",
-		"SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+			NoWait+", lock_wait_timeout = 1",
+		"SET SESSION TRANSACTION ISOLATION LEVEL "+s.isolation)
 	if err != nil {
 		_ = conn.Close()
 		return nil, err

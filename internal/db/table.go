@@ -15,6 +15,10 @@ import (
 // Rows is all that go-sql-driver/mysql's rows can do.
 type Rows interface {
 	driver.RowsNextResultSet
+	described
+}
+
+type described interface {
 	driver.RowsColumnTypeDatabaseTypeName
 	driver.RowsColumnTypeNullable
 	driver.RowsColumnTypePrecisionScale
@@ -39,7 +43,8 @@ type Column struct {
 
 // ColumnsOf describes the current result set.
 func ColumnsOf(rows driver.Rows) []Column {
-	names, typed := rows.Columns(), Typed(rows)
+	names := rows.Columns()
+	typed, _ := rows.(described)
 	columns := make([]Column, len(names))
 	for i, name := range names {
 		c := Column{Name: name}

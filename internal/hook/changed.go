@@ -24,12 +24,22 @@ type changedRows struct {
 
 var digestColumn = schema.Column{Name: "digest", Type: "bigint"}
 
-func (c *changedRows) rest(clause string) string {
-	sql := "FROM " + c.st.SQL(c.st.From)
+// rest is all that follows the select list of a SELECT that locks the statement's rows.
+func (c *changedRows) rest() string {
+	var conds []string
 	if !c.st.Where.Empty() {
-		sql += " WHERE " + c.st.SQL(c.st.Where)
+		conds = append(conds, "("+c.st.SQL(c.st.Where)+")")
 	}
-	return sql + " " + c.st.SQL(c.st.Order) + clause
+	if t := c.targets[0]; c.st.Limited && !c.single {
+		// Given only the key to read, the server would walk some short index, and LIMIT would cut off other rows.
+		all := sqltext.Columns(t.Ref(), schema.Names(t.Change.Table.Columns))
+		conds = append(conds, "(1 OR "+strings.Join(all, " IS NULL OR ")+" IS NULL)")
+	}
+	sql := "FROM " + c.st.SQL(c.st.From) + " WHERE " + sqltext.And(conds...) + " " + c.st.SQL(c.st.Order)
+	if !c.own {
+		sql = write.Locking(sql, c.st.Mode) // see follower.latest
+	}
+	return sql + " FOR UPDATE"
 }
 
 func (c *changedRows) before() ([]*keySet, error) {
@@ -42,9 +52,12 @@ func (c *changedRows) before() ([]*keySet, error) {
 	if slices.ContainsFunc(c.targets, func(t *target) bool { return len(t.Change.Table.Key) == 0 }) {
 		return nil, lostError("it also changes a table without a key")
 	}
-	c.single = slices.ContainsFunc(c.targets[0].Change.Table.Uniques, c.pinned)
-	if err := c.lockReferrers(); err != nil {
-		return nil, err
+	uniques := c.targets[0].Change.Table.Uniques
+	if i := slices.IndexFunc(uniques, c.pinned); i >= 0 {
+		c.single = true
+		if err := c.lockReferrers(uniques[i]); err != nil {
+			return nil, err
+		}
 	}
 	c.rows, c.moved = make([]*keySet, len(c.targets)), make([]*keySet, len(c.targets))
 	for i, t := range c.targets {
@@ -55,7 +68,7 @@ func (c *changedRows) before() ([]*keySet, error) {
 			columns, values = append(columns, digestColumn), append(values, digest(t.Ref(), t.Updates))
 		}
 		c.rows[i] = c.newSet(table, columns)
-		if err := c.rows[i].collect(values, c.rest(" FOR UPDATE")); err != nil {
+		if err := c.rows[i].collect(values, c.rest()); err != nil {
 			return nil, err
 		}
 		if rekeys {
@@ -81,18 +94,24 @@ func (c *changedRows) pinned(unique []string) bool {
 
 // lockReferrers locks the source rows that refer to the statement's rows before those rows themselves.
 // A write to a source row locks in that order too, so the two queue instead of deadlocking.
-func (c *changedRows) lockReferrers() error {
+func (c *changedRows) lockReferrers(unique []string) error {
 	t := c.targets[0]
-	if !c.single || !slices.ContainsFunc(t.effects, func(e effect) bool { return len(e.Chains) > 0 }) {
+	if !slices.ContainsFunc(t.effects, func(e effect) bool { return len(e.Chains) > 0 }) {
 		return nil
 	}
+	pins, _ := c.st.Pins(unique)
+	values := make([]string, len(pins))
+	for i, pin := range pins {
+		values[i] = c.st.SQL(pin)
+	}
 	own := c.keysOf(t.Change.Table)
-	if err := own.collect(own.names(t.Ref()), c.rest("")); err != nil {
+	from := c.newSet(own.table, own.table.Pick(unique)).relation(rowAlias)
+	if err := own.glimpse(own.names(rowAlias), "FROM "+from+" WHERE "+sqltext.Pairs(sqltext.Columns(rowAlias, unique), "=", values)); err != nil {
 		return err
 	}
 	for _, j := range c.jobs {
 		j.rows = c.keysOf(c.schema.Table(j.def.Table))
-		if err := j.referring([]*keySet{own}, ""); err != nil {
+		if err := j.referring([]*keySet{own}, false); err != nil {
 			return err
 		}
 		if _, err := j.rows.lock(); err != nil {
@@ -114,6 +133,11 @@ func digest(alias string, columns []string) string {
 // findMoved evaluates the assignments to key columns ahead of the statement.
 func (c *changedRows) findMoved(i int, t *target) error {
 	table := t.Change.Table
+	// Counting keys afterwards cannot tell which of some tied rows have moved.
+	order := c.st.Names(c.st.Order)
+	if c.st.Limited && !c.single && slices.ContainsFunc(table.Key, func(k string) bool { return position(order, k) < 0 }) {
+		return lostError("it changes keys under a LIMIT without ORDER BY the key")
+	}
 	values := sqltext.Columns(t.Ref(), table.Key)
 	for n, a := range t.assigns {
 		at := slices.IndexFunc(table.Key, func(k string) bool { return strings.EqualFold(k, a.Column) })
@@ -127,7 +151,7 @@ func (c *changedRows) findMoved(i int, t *target) error {
 		values[at] = "(" + c.st.SQL(a.Value) + ")"
 	}
 	c.moved[i] = c.keysOf(table)
-	return c.moved[i].collect(values, c.rest(" FOR UPDATE"))
+	return c.moved[i].collect(values, c.rest())
 }
 
 // keys returns the rows without their digests.

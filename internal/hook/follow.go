@@ -53,9 +53,30 @@ func (c *call) follow(snap *stored.Snapshot, targets []*target) error {
 			_ = c.conn.ExecAll(c.ctx, "DROP TEMPORARY TABLE IF EXISTS "+sqltext.List(f.temporary)) // the next write drops leftovers
 		}
 	}()
-	// In strict mode only IGNORE turns an error into a warning, and a DELETE has no value to round.
-	quiet := c.settings.Strict && !c.st.Ignore && c.st.Verb == write.Delete
-	return c.inTransaction(quiet, f.retract, f.add)
+	return c.inTransaction(f.quiet(), f.retract, f.add)
+}
+
+// quiet reports whether the statement can raise no warning: it deletes the rows where numbers equal numbers.
+func (f *follower) quiet() bool {
+	st, table := f.st, f.targets[0].Change.Table
+	if st.Verb != write.Delete || st.Ignore || st.Limited || len(st.Calls) > 0 || st.Returning {
+		return false
+	}
+	_, pinned := st.Pins(table.Key)
+	return pinned && !st.Has(st.Where, sqltext.String) && !slices.ContainsFunc(f.args, isText) &&
+		!slices.ContainsFunc(st.Names(st.Where), func(name string) bool {
+			c, ok := table.Column(name)
+			return ok && !c.Numeric()
+		})
+}
+
+// latest ends a SELECT. In the application's transaction every read of upkeep takes locks: one that took none
+// would fix the transaction's snapshot, and hide from the application what is committed before its own first read.
+func (f *follower) latest() string {
+	if f.own {
+		return ""
+	}
+	return " LOCK IN SHARE MODE"
 }
 
 func (f *follower) jobFor(g *stored.Generation) *job {

@@ -50,6 +50,7 @@ type Runner func(drain bool) (affected int64, err error)
 // Aftermath is what the application would have seen of its statement, had no other followed it.
 type Aftermath struct {
 	Affected int64
+	Found    *int64    // FOUND_ROWS(), if it was read
 	Warnings *db.Table // nil if there can be none
 }
 
@@ -62,6 +63,7 @@ type call struct {
 	settings  *session.Settings
 	run       Runner
 	aftermath *Aftermath
+	reread    bool // the schema was read again for this statement
 }
 
 // Run runs a statement that is not a read. The aftermath is nil if nothing followed the statement.
@@ -92,6 +94,9 @@ func (h *Hook) Run(ctx context.Context, st *write.Statement, args []driver.Value
 	}
 	if err != nil {
 		h.session.Unsure()
+	}
+	if c.settings.ForcedID { // it may be used up now
+		h.session.SettingsChanged()
 	}
 	return c.aftermath, err
 }
@@ -176,55 +181,6 @@ func (c *call) snapshot(name string) (*stored.Snapshot, error) {
 		g.Details = new(stored.Details) // with no list of tables, every write affects it
 	}
 	return &stored.Snapshot{Generations: generations, Taken: time.Now()}, nil
-}
-
-// staleness is a mark that a statement calls for.
-type staleness struct {
-	schema string
-	id     int64
-	table  string
-	stored.Mark
-}
-
-func stale(schema string, g *stored.Generation, synopsis, cause string) staleness {
-	return staleness{schema, g.ID, g.Source, stored.Mark{Synopsis: synopsis, Cause: cause}}
-}
-
-// mark sets marks in the application's transaction. Where that is refused, it tries beside it.
-func (c *call) mark(marks []staleness) error {
-	for _, m := range marks {
-		_, err := c.conn.Exec(c.ctx, stored.Registry(m.schema).SetMark(m.id, m.Mark, c.writer))
-		if db.Fatal(err) {
-			return err
-		} else if err != nil {
-			c.markAside([]staleness{m}, token())
-		} else {
-			c.warn(m)
-		}
-	}
-	return nil
-}
-
-// markAside commits marks at once, on one of Aqua's own connections. If even that fails,
-// this process stops using the generation, and other processes are left to the spot check.
-func (c *call) markAside(marks []staleness, writer string) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), 5*time.Second)
-	defer cancel()
-	for _, m := range marks {
-		err := c.Pool.With(ctx, func(conn *db.Conn) error {
-			return conn.ExecAll(ctx, stored.Registry(m.schema).SetMark(m.id, m.Mark, writer))
-		})
-		if err != nil {
-			c.Catalog.Distrust(m.schema, m.id, m.Cause)
-		}
-		if !m.Pending {
-			c.warn(m)
-		}
-	}
-}
-
-func (c *call) warn(m staleness) {
-	c.Telemetry.Log().WarnContext(c.ctx, "aqua: a synopsis is stale until aquamigrate refresh", "table", m.table, "cause", m.Cause)
 }
 
 // query runs one of the hook's SELECTs, which may hold markers for the statement's arguments.

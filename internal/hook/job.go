@@ -1,6 +1,7 @@
 package hook
 
 import (
+	"context"
 	"database/sql/driver"
 	"math/rand/v2"
 	"slices"
@@ -49,8 +50,8 @@ func (j *job) direct(changed []*keySet) error {
 	return nil
 }
 
-// referring adds the source rows that the changed rows lead to. The clause says how to lock them.
-func (j *job) referring(changed []*keySet, clause string) error {
+// referring adds the source rows that the changed rows lead to. Unless it locks them, it may miss some.
+func (j *job) referring(changed []*keySet, lock bool) error {
 	for target, rows := range changed {
 		for _, chain := range j.effects[target].Chains {
 			if rows.size == 0 {
@@ -58,7 +59,11 @@ func (j *job) referring(changed []*keySet, clause string) error {
 			}
 			from, where := rows.selection(rowAlias)
 			from, last := j.chained(from, rowAlias, chain)
-			if err := j.rows.collect(j.rows.names(last), "FROM "+from+" WHERE "+where+clause); err != nil {
+			read, rest := j.rows.glimpse, "FROM "+from+" WHERE "+where
+			if lock {
+				read, rest = j.rows.collect, rest+" FOR UPDATE"
+			}
+			if err := read(j.rows.names(last), rest); err != nil {
 				return err
 			}
 		}
@@ -71,7 +76,7 @@ func (j *job) retract(changed []*keySet) error {
 	if err := j.direct(changed); err != nil {
 		return err
 	}
-	if err := j.referring(changed, " FOR UPDATE"); err != nil {
+	if err := j.referring(changed, true); err != nil {
 		return err
 	}
 	return j.apply(retracting, j.synopses)
@@ -89,7 +94,7 @@ func (j *job) add(changed []*keySet, strangers bool) error {
 		return err
 	}
 	if known := j.rows.size; j.st.Verb != write.Delete {
-		if err := j.referring(changed, " FOR UPDATE"); err != nil {
+		if err := j.referring(changed, true); err != nil {
 			return err
 		}
 		strangers = strangers || j.rows.size > known && !rekeys // rows that referred to nothing, and now do
@@ -102,6 +107,11 @@ func (j *job) add(changed []*keySet, strangers bool) error {
 
 // repair copes with rows that changed without having been retracted. Copies can simply be made again; sums cannot.
 func (j *job) repair() error {
+	from, where := j.rows.selection(plan.Base)
+	covered := j.def.Read(j.selection(from, where, "", false), nil).Select([]string{"1"}, "", " LIMIT 1")
+	if t, err := j.conn.Query(j.ctx, covered); err != nil || len(t.Rows) == 0 {
+		return err // no synopsis holds a row of the tail
+	}
 	var copiers []kind.Synopsis
 	for _, s := range j.synopses {
 		if c, ok := s.(kind.Copier); ok && c.Purge(&j.def.Source, kind.Selection{}) != "" {
@@ -137,6 +147,12 @@ func (op operation) sql(s kind.Synopsis, src *kind.Source, sel kind.Selection) [
 func (j *job) apply(op operation, synopses []kind.Synopsis) error {
 	if j.rows.size == 0 {
 		return nil
+	}
+	if j.settings.SafeUpdates { // that would refuse the DELETE with a join
+		if err := j.conn.ExecAll(j.ctx, "SET sql_safe_updates = 0"); err != nil {
+			return err
+		}
+		defer func() { _ = j.conn.ExecAll(context.WithoutCancel(j.ctx), "SET sql_safe_updates = 1") }()
 	}
 	covered := j.covered()
 	for _, s := range synopses {
@@ -220,7 +236,7 @@ func (j *job) hot(op operation, s kind.Synopsis, covered bool) (statements []hot
 func (j *job) covered() bool {
 	g := j.generation
 	switch {
-	case g.State != stored.Ready || g.Blocked("") != nil:
+	case g.State != stored.Ready || g.Blocked("") != nil || !j.snap.Current(): // TRUNCATE waits out only a lease
 		return false
 	case !j.def.Tail:
 		return true

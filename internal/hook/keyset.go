@@ -25,6 +25,7 @@ type keySet struct {
 	seen    map[string]bool
 	spilled string // the temporary table, if the set has moved there
 	size    int64
+	nulls   int64 // the values that were skipped for a NULL
 }
 
 func (f *follower) newSet(t *schema.Table, columns []schema.Column) *keySet {
@@ -43,11 +44,7 @@ func (k *keySet) collect(values []string, rest string) error {
 // collectWith is collect for a SELECT that starts with a WITH clause.
 func (k *keySet) collectWith(with string, values []string, rest string) error {
 	if k.spilled == "" {
-		wired := make([]string, len(values))
-		for i, v := range values {
-			wired[i] = wire.Read(k.columns[i], v)
-		}
-		text, args := sqltext.Bind(with+"SELECT "+sqltext.List(wired)+" "+rest, k.st.Mode, k.args)
+		text, args := k.wired(with, values, rest)
 		overflow := false
 		err := k.conn.Each(k.ctx, text, args, func(_ []db.Column, row db.Row) error {
 			if overflow = overflow || len(k.rows) > maxHeld; !overflow {
@@ -68,8 +65,34 @@ func (k *keySet) collectWith(with string, values []string, rest string) error {
 	return err
 }
 
+func (k *keySet) wired(with string, values []string, rest string) (string, []driver.Value) {
+	wired := make([]string, len(values))
+	for i, v := range values {
+		wired[i] = wire.Read(k.columns[i], v)
+	}
+	return sqltext.Bind(with+"SELECT "+sqltext.List(wired)+" "+rest, k.st.Mode, k.args)
+}
+
+// collectAside is collect on one of Aqua's own connections, for a few rows. It locks nothing.
+func (k *keySet) collectAside(pool *db.Pool, values []string, rest string) error {
+	text, args := k.wired("", values, rest)
+	return pool.With(k.ctx, func(c *db.Conn) error {
+		return c.Each(k.ctx, text, args, func(_ []db.Column, row db.Row) error { return k.hold(row) })
+	})
+}
+
+// glimpse is collect without locks, for when some of the rows are better than none.
+func (k *keySet) glimpse(values []string, rest string) error {
+	if k.own {
+		return k.collect(values, rest)
+	}
+	_ = k.collectAside(k.Pool, values, rest+" LIMIT "+strconv.Itoa(maxHeld)) // see follower.latest
+	return nil
+}
+
 func (k *keySet) hold(row db.Row) error {
-	if slices.Contains(row[:len(k.columns)], driver.Value(nil)) {
+	if slices.ContainsFunc(row[:len(k.columns)], func(v driver.Value) bool { return v == nil }) {
+		k.nulls++
 		return nil
 	}
 	key := make([]string, len(k.columns))
@@ -82,8 +105,10 @@ func (k *keySet) hold(row db.Row) error {
 	return nil
 }
 
+func identity(key []string) string { return strings.Join(key, ",") }
+
 func (k *keySet) put(key []string) {
-	if id := strings.Join(key, ","); !k.seen[id] {
+	if id := identity(key); !k.seen[id] {
 		k.seen[id], k.rows, k.size = true, append(k.rows, key), k.size+1
 	}
 }
@@ -137,7 +162,7 @@ func (k *keySet) absorb(other *keySet) error {
 	case other.size == 0:
 		return nil
 	case other.spilled != "":
-		return k.collect(other.copies("")[:n], "FROM "+other.spilled)
+		return k.collect(other.copies("")[:n], "FROM "+other.spilled+" LOCK IN SHARE MODE")
 	case k.spilled != "":
 		rows := other.literals()
 		for i := range rows {
@@ -147,6 +172,9 @@ func (k *keySet) absorb(other *keySet) error {
 	default:
 		for _, key := range other.rows {
 			k.put(key[:n])
+		}
+		if len(k.rows) > 2*maxHeld {
+			return k.spill()
 		}
 		return nil
 	}
@@ -172,10 +200,12 @@ func (k *keySet) matching(alias string, values []string) (from, where string) {
 	return k.relation(alias), anyOf(values, k.literals())
 }
 
-// anyOf splits a long list, since MariaDB turns one of 1,000 values into a subquery and may then scan the table.
+// listLength is the most rows in one IN. MariaDB turns a list of 1,000 values into a subquery, and may then scan the table.
+func listLength(width int) int { return max(1, 900/width) }
+
 func anyOf(values []string, rows [][]string) string {
 	var conds []string
-	for chunk := range slices.Chunk(rows, max(1, 900/len(values))) {
+	for chunk := range slices.Chunk(rows, listLength(len(values))) {
 		conds = append(conds, sqltext.In(values, chunk))
 	}
 	return sqltext.Or(conds...)

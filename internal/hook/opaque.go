@@ -124,9 +124,7 @@ func (c *call) definition() error {
 			c.markAside([]staleness{m}, writer)
 			continue
 		}
-		_ = c.Pool.With(ctx, func(conn *db.Conn) error { // if this fails, the mark stays and refresh rebuilds
-			return conn.ExecAll(ctx, stored.Registry(m.schema).LiftMark(m.id, writer))
-		})
+		_ = c.execAside(ctx, stored.Registry(m.schema).LiftMark(m.id, writer)) // if this fails, the mark stays and refresh rebuilds
 	}
 	return err
 }
@@ -138,8 +136,8 @@ func (c *call) caughtUp(ctx context.Context, m staleness) bool {
 	if c.st.Verb != write.Truncate || c.session.Locked {
 		return false
 	}
-	if t := c.st.Tables[0]; cmp.Or(t.Schema, c.settings.Schema) != m.schema {
-		return !strings.EqualFold(cmp.Or(t.Schema, c.settings.Schema), m.schema) // another table of the same name
+	if name := cmp.Or(c.st.Tables[0].Schema, c.st.Home, c.settings.Schema); name != m.schema {
+		return !strings.EqualFold(name, m.schema) // another table of the same name
 	}
 	snap, err := c.Catalog.Leased(ctx, m.schema)
 	if err != nil {

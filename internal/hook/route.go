@@ -2,6 +2,7 @@ package hook
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -89,7 +90,8 @@ type target struct {
 	assigns []write.Assign
 }
 
-// targets resolves the statement's tables. It is not ok if it changes something other than this schema's base tables.
+// targets resolves the statement's tables. One that is not a known base table has no definition and an empty route.
+// It is not ok if it is unclear which of them change.
 func (c *call) targets(snap *stored.Snapshot) (targets []*target, ok bool) {
 	st := c.st
 	assigned := 0
@@ -109,10 +111,9 @@ func (c *call) targets(snap *stored.Snapshot) (targets []*target, ok bool) {
 		if !t.Inserts && !t.Deletes && t.Updates == nil {
 			continue
 		}
-		if t.Change.Table == nil || cmp.Or(name.Schema, c.settings.Schema) != snap.Schema.Name {
-			return nil, false
+		if t.route = new(route); t.Change.Table != nil {
+			t.route = routeOf(snap, t.Change)
 		}
-		t.route = routeOf(snap, t.Change)
 		targets = append(targets, t)
 	}
 	return targets, assigned == len(st.Assigns) && len(targets) >= max(1, len(st.Targets))
@@ -139,22 +140,58 @@ func (c *call) write() error {
 	if !ok || slices.ContainsFunc(st.Calls, func(f string) bool { return c.functionWrites(snap, f) }) {
 		return c.asOpaque()
 	}
-	if t := targets[0]; !slices.ContainsFunc(targets, (*target).matters) || len(t.marks) == 0 && t.appendable && c.appends(t) {
+	unknown := slices.IndexFunc(targets, func(t *target) bool { return t.Change.Table == nil })
+	if t := targets[0]; unknown < 0 && (!slices.ContainsFunc(targets, (*target).matters) || len(t.marks) == 0 && t.appendable && c.appends(t)) {
 		return c.passWatched(name, snap)
 	}
+	var written, read []string
 	for _, t := range targets {
-		if hidden, err := c.session.Hidden(c.ctx, name, t.Name); db.Fatal(err) {
-			return err
-		} else if hidden && len(targets) == 1 {
-			return c.pass()
-		} else if hidden {
-			return c.asOpaque()
+		written, read = append(written, t.Name), append(read, t.reads()...)
+	}
+	if hidden, err := c.hidden(name, written); db.Fatal(err) {
+		return err
+	} else if err == nil && hidden == len(written) {
+		return c.pass()
+	}
+	if unknown >= 0 && !c.reread {
+		if _, view := snap.Schema.View(targets[unknown].Name); !view { // another process may just have created it
+			c.reread = true
+			c.Catalog.Changed()
+			return c.write()
 		}
 	}
-	if c.session.Locked || c.settings.Odd != "" || c.settings.RowLimit {
+	hidden, err := c.hidden(name, append(written, read...))
+	if db.Fatal(err) {
+		return err
+	}
+	if err != nil || hidden > 0 || unknown >= 0 || c.session.Locked || c.settings.Odd != "" || c.settings.RowLimit || c.settings.ForcedID {
 		return c.asOpaque()
 	}
 	return c.follow(snap, targets)
+}
+
+// reads lists the tables that the upkeep of a target reads.
+func (t *target) reads() []string {
+	var names []string
+	for _, e := range t.effects {
+		names = append(names, e.generation.Tables...)
+		for _, link := range slices.Concat(e.Chains...) {
+			names = append(names, link.Child.Name)
+		}
+	}
+	return names
+}
+
+// hidden counts the tables that are temporary in this session.
+func (c *call) hidden(schemaName string, tables []string) (n int, err error) {
+	for _, table := range tables {
+		if hidden, err := c.session.Hidden(c.ctx, schemaName, table); err != nil {
+			return 0, err
+		} else if hidden {
+			n++
+		}
+	}
+	return n, nil
 }
 
 func (t *target) matters() bool { return len(t.effects)+len(t.marks) > 0 }
@@ -196,20 +233,25 @@ func (c *call) overtaken(name string, snap *stored.Snapshot) []staleness {
 	if time.Since(snap.Taken) < stored.Settle {
 		return nil
 	}
-	now, err := c.Catalog.Leased(c.ctx, name)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), asideTime)
+	defer cancel()
+	now, err := c.Catalog.Leased(ctx, name)
 	if err != nil || now.Schema == nil {
 		return nil
+	}
+	known := func(id int64) bool {
+		return slices.ContainsFunc(snap.Generations, func(old *stored.Generation) bool { return old.ID == id && old.Kept("") })
 	}
 	var marks []staleness
 	targets, _ := c.targets(now)
 	for _, t := range targets {
+		marks = append(marks, slices.DeleteFunc(slices.Clone(t.marks), func(m staleness) bool { return known(m.id) })...)
 		for _, e := range t.effects {
 			g := e.generation
-			if slices.ContainsFunc(snap.Generations, func(old *stored.Generation) bool { return old.ID == g.ID && old.Kept("") }) ||
-				t.appendable && c.appends(t) {
+			if known(g.ID) || t.appendable && c.appends(t) {
 				continue
 			}
-			if mark, err := c.Pool.Query(c.ctx, "SELECT reach FROM "+g.Def.Mark()); err != nil || len(mark.Rows) == 0 || mark.Rows[0].Bool(0) {
+			if mark, err := c.Pool.Query(ctx, "SELECT reach FROM "+g.Def.Mark()); err != nil || len(mark.Rows) == 0 || mark.Rows[0].Bool(0) {
 				marks = append(marks, stale(name, g, "", fmt.Sprintf("a slow write to %s overlapped the build", t.Name)))
 			}
 		}

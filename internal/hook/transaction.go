@@ -37,18 +37,25 @@ func (c *call) inTransaction(quiet bool, before func(own bool) error, after func
 		return err
 	}
 	affected, err := c.run(true)
+	if db.CodeOf(err) == 0 && err != nil { // the server did not answer
+		t.undo()
+		return err
+	}
+	c.aftermath = &Aftermath{Affected: affected}
+	if err != nil || c.st.Returning {
+		c.aftermath.Affected = -1
+	}
+	var broken error
+	if !quiet || err != nil {
+		if c.aftermath.Warnings, broken = c.conn.QueryAsIs(c.ctx, "SHOW WARNINGS", nil); !db.Fatal(broken) {
+			broken = nil
+		}
+	}
 	if err != nil {
 		t.undo()
 		return err
 	}
-
-	c.aftermath = &Aftermath{Affected: affected}
-	if !quiet {
-		if c.aftermath.Warnings, err = c.conn.QueryAsIs(c.ctx, "SHOW WARNINGS", nil); !db.Fatal(err) {
-			err = nil
-		}
-	}
-	if err == nil {
+	if err = broken; err == nil {
 		err = after(affected)
 	}
 	if err == nil && t.own {

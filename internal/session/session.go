@@ -20,6 +20,8 @@ type Settings struct {
 	ZeroIsValue bool // 0 in an auto-increment column does not generate an id
 	Autocommit  bool
 	KeyChecks   bool
+	SafeUpdates bool
+	ForcedID    bool // insert_id is set, so the next id may be a low one
 	Increment   int64
 	DirtyReads  bool
 	RowLimit    bool   // sql_select_limit is set
@@ -31,6 +33,7 @@ type Tracker struct {
 	conn     *db.Conn
 	settings *Settings
 	tx       txState
+	hidden   map[string]bool // what Hidden has found since the last DDL
 	// Temporary says that the session may have temporary tables, which hide tables of the same name.
 	Temporary bool
 	// Locked says that LOCK TABLES is in force. Aqua's tables are then out of reach, and a transaction would release the locks.
@@ -62,7 +65,8 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 	}
 	table, err := t.conn.Query(ctx, `SELECT DATABASE(), @@sql_mode, IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone),
 		@@character_set_results, @@character_set_client, @@autocommit, @@foreign_key_checks, @@auto_increment_increment,
-		@@sql_select_limit < 2147483647, @@div_precision_increment, /*M! @@tx_isolation, */ /*!50720 @@transaction_isolation, */ '' LIMIT 1`)
+		@@sql_select_limit < 2147483647, @@div_precision_increment, @@insert_id, @@sql_safe_updates,
+		/*M! @@tx_isolation, */ /*!50720 @@transaction_isolation, */ '' LIMIT 1`)
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +77,8 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 		Session: model.Session{Schema: r.String(0), UTC: slices.Contains([]string{"UTC", "+00:00", "Etc/UTC"}, r.String(2)), Charset: r.String(3)},
 		Mode:    sqltext.Mode{ANSIQuotes: has("ANSI_QUOTES"), NoBackslash: has("NO_BACKSLASH_ESCAPES")},
 		Pipes:   has("PIPES_AS_CONCAT"), Strict: has("STRICT_TRANS_TABLES") || has("STRICT_ALL_TABLES"), ZeroIsValue: has("NO_AUTO_VALUE_ON_ZERO"),
-		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), Increment: r.Int(7), RowLimit: r.Bool(8), DirtyReads: r.String(10) == "READ-UNCOMMITTED",
+		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), Increment: r.Int(7), RowLimit: r.Bool(8), ForcedID: r.Bool(10),
+		SafeUpdates: r.Bool(11), DirtyReads: r.String(12) == "READ-UNCOMMITTED",
 	}
 	switch i := slices.IndexFunc(oddModes, has); {
 	case i >= 0:
@@ -88,7 +93,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 }
 
 // SettingsChanged is called after a statement that may have set a variable or the default schema.
-func (t *Tracker) SettingsChanged() { t.settings, t.tx = nil, unknown }
+func (t *Tracker) SettingsChanged() { t.settings, t.tx, t.hidden = nil, unknown, nil }
 
 // Began is called when a transaction has certainly started.
 func (t *Tracker) Began() { t.tx, t.Locked = open, false }
@@ -131,9 +136,17 @@ func (t *Tracker) Hidden(ctx context.Context, schema, table string) (bool, error
 	if !t.Temporary {
 		return false, nil
 	}
-	shown, err := t.conn.Query(ctx, "SHOW CREATE TABLE "+sqltext.Table(schema, table))
-	if err != nil {
+	name := sqltext.Table(schema, table)
+	if hidden, known := t.hidden[name]; known {
+		return hidden, nil
+	}
+	shown, err := t.conn.Query(ctx, "SHOW CREATE TABLE "+name)
+	if err != nil || len(shown.Rows) == 0 {
 		return true, err
 	}
-	return strings.HasPrefix(shown.Rows[0].String(1), "CREATE TEMPORARY"), nil
+	if t.hidden == nil {
+		t.hidden = map[string]bool{}
+	}
+	t.hidden[name] = strings.HasPrefix(shown.Rows[0].String(1), "CREATE TEMPORARY")
+	return t.hidden[name], nil
 }

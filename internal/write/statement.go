@@ -100,6 +100,32 @@ func (st *Statement) Names(s Span) []string {
 	return names
 }
 
+// Has reports whether a span holds a token of a kind.
+func (st *Statement) Has(s Span, kind sqltext.Kind) bool {
+	found := false
+	Walk(st.Text[s.Start:s.End], st.Mode, func(t, _ sqltext.Token) { found = found || t.Kind == kind })
+	return found
+}
+
+// Locking makes each SELECT in parentheses read the latest rows, as it does inside a write, and not a snapshot.
+func Locking(sql string, mode sqltext.Mode) string {
+	var unlocked []bool // for each open parenthesis, whether it holds a SELECT that does not lock yet
+	return sqltext.Replace(sql, mode, func(t sqltext.Token) (string, bool) {
+		switch last := len(unlocked) - 1; {
+		case t.Is("("):
+			unlocked = append(unlocked, false)
+		case last < 0:
+		case t.IsAny("select", "update", "lock", "share"):
+			unlocked[last] = t.Is("select")
+		case t.Is(")"):
+			closes := unlocked[last]
+			unlocked = unlocked[:last]
+			return " LOCK IN SHARE MODE)", closes
+		}
+		return "", false
+	})
+}
+
 // Repeatable reports whether evaluating a span once more, before the statement, has no effect and gives the same value.
 func (st *Statement) Repeatable(s Span, stored func(function string) bool) bool {
 	ok := true

@@ -63,10 +63,9 @@ func classify(s *sqltext.Scanner) (verb Verb, odd bool) {
 		return Inert, false
 	case t.Kind == sqltext.Executable:
 		inner := sqltext.Scan(executableBody(t), sqltext.Mode{})
-		if inner.Peek().Kind == sqltext.EOF {
+		prefix := inner.Peek().Kind == sqltext.EOF || inner.Peek().Is("set") && mentions(inner, "statement")
+		if verb, _ = classify(&inner); prefix && verb == Inert { // the statement itself follows the comment
 			verb, _ = classify(s)
-		} else if verb, _ = classify(&inner); verb == Set && mentions(inner, "statement", "for") {
-			verb = Program
 		}
 		return verb, true
 	case t.Is("with"):
@@ -160,7 +159,7 @@ func nextAtTop(s *sqltext.Scanner, words ...string) sqltext.Token {
 
 var settingWords = []string{
 	"sql_mode", "time_zone", "names", "char", "collation", "autocommit", "foreign_key_checks", "auto_increment", "insert_id",
-	"sql_select_limit", "div_precision_increment", "isolation", "password", "role",
+	"sql_select_limit", "sql_safe_updates", "div_precision_increment", "isolation", "password", "role",
 }
 
 func isSetting(t sqltext.Token) bool {
