@@ -43,6 +43,7 @@ func (s *stmt) read(ctx context.Context, args []driver.Value) (driver.Rows, erro
 	} else {
 		h := &hinted{stmt: s, ctx: ctx, span: span, report: reportOf(ctx), query: answer.Query{
 			Statement: c.connector.engine.Statement(s.text, mode), Target: *asked, Args: args, Conn: c.own, Session: c.session,
+			Prepared: s.prepared != nil,
 		}}
 		h.bounds = asked.Bounds == target.BoundsColumns || asked.Bounds == "" && c.connector.options.boundColumns
 		rows, err = h.run(w.exact)
@@ -87,13 +88,26 @@ func (h *hinted) run(exact bool) (driver.Rows, error) {
 		return h.fallBack()
 	}
 	// A fault in the statement itself is the better news.
-	if err := c.engine.Validate(h.ctx, q); err != nil && q.Readable() {
+	if err := h.validate(); err != nil {
 		return nil, err
 	} else if !answer.Explaining(h.ctx) {
 		return nil, &FallbackError{Reason(refusal.Reason), refusal.Detail}
 	}
 	h.span.End(nil)
 	return result.Held(nil), nil
+}
+
+// validate has the server check the statement without running it.
+func (h *hinted) validate() error {
+	text, _ := h.query.ExactSQL(h.query.Args)
+	if len(h.query.Args) == 0 && h.query.Exact == "" {
+		text = h.query.Text
+	}
+	stmt, err := h.conn.inner.PrepareContext(h.ctx, text)
+	if err != nil {
+		return err
+	}
+	return stmt.Close()
 }
 
 // forced says why synopses must not be tried.

@@ -12,11 +12,11 @@ import (
 	"github.com/aqua-aqp/aqua/catalog"
 	"github.com/aqua-aqp/aqua/internal/bind"
 	"github.com/aqua-aqp/aqua/internal/db"
+	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/outcome"
 	"github.com/aqua-aqp/aqua/internal/plan"
 	"github.com/aqua-aqp/aqua/internal/session"
-	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/stored"
 	"github.com/aqua-aqp/aqua/internal/target"
 	"github.com/aqua-aqp/aqua/internal/telemetry"
@@ -47,14 +47,17 @@ type Query struct {
 	Args    []driver.Value
 	Conn    *db.Conn
 	Session *session.Tracker
+	// Prepared says that the application prepared the statement. Its arguments then have other types than when interpolated.
+	Prepared bool
 }
 
 type memoKey struct {
 	statementKey
-	target  target.Target
-	session model.Session
-	args    string
-	world   string // the snapshot's signature
+	target   target.Target
+	session  model.Session
+	args     string
+	prepared bool
+	world    string // the snapshot's signature
 }
 
 // memo is what the last execution found out. With it a repeated report is one statement,
@@ -112,7 +115,7 @@ func (e *Engine) answer(ctx context.Context, q Query) (*plan.Answer, error) {
 		return nil, outcome.Refuse(outcome.NoSynopsis, "the schema has no synopses")
 	}
 
-	key := memoKey{statementKey{q.Text, q.mode}, q.Target, settings.Session, fmt.Sprintf("%#v", q.Args), snap.Signature()}
+	key := memoKey{statementKey{q.Text, q.mode}, q.Target, settings.Session, fmt.Sprintf("%#v", q.Args), q.Prepared, snap.Signature()}
 	ex := &executor{ctx: ctx, request: q, telemetry: e.telemetry}
 	m, hit := e.memos.Get(key)
 	hit = hit && time.Now().Before(m.expires) && explanationOf(ctx) == nil
@@ -173,13 +176,18 @@ func prepare(ex *executor, settings *session.Settings, snap *stored.Snapshot) (*
 		return m, nil
 	}
 	// This also has the server check the statement, and the user's right to run it.
-	probe, err := ex.run(sqltext.WithoutLimit(ex.exact(), ex.mode) + "\nLIMIT 0")
+	probe, err := ex.describe()
 	if err != nil {
 		return nil, err
 	}
 	if len(probe.Columns) != len(bound.Query.Items) {
 		m.refusal = outcome.Refuse(outcome.Unreadable, "the parser and the server disagree about the columns")
 		return m, nil
+	}
+	for i, item := range bound.Query.Items {
+		if bound.Query.Rollup && item.Has(expr.GroupKey) { // MariaDB marks these only when it reads rows
+			probe.Columns[i] = probe.Columns[i].OrNull()
+		}
 	}
 	req := &plan.Request{
 		Query: bound.Query, Target: ex.Target, Args: db.Row(ex.Args).Clone(), Session: settings.Session,
@@ -191,10 +199,4 @@ func prepare(ex *executor, settings *session.Settings, snap *stored.Snapshot) (*
 	m.names = bound.Names
 	m.budget, err = ex.exactBudget(bound.Query)
 	return m, err
-}
-
-// Validate has the server check a statement without running it.
-func (e *Engine) Validate(ctx context.Context, q Query) error {
-	_, err := (&executor{ctx: ctx, request: q}).run(sqltext.WithoutLimit(q.exact(), q.mode) + "\nLIMIT 0")
-	return err
 }

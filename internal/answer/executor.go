@@ -27,6 +27,15 @@ func (ex *executor) run(sql string) (*db.Table, error) {
 	return ex.Conn.Query(ex.ctx, text, args...)
 }
 
+// describe returns the exact query's columns.
+func (ex *executor) describe() (*db.Table, error) {
+	text, args := sqltext.Bind(sqltext.Rowless(ex.exact(), ex.mode), ex.mode, ex.Args)
+	if ex.Prepared {
+		return ex.Conn.QueryPrepared(ex.ctx, text, args)
+	}
+	return ex.Conn.Query(ex.ctx, text, args...)
+}
+
 func (ex *executor) Query(sql string) (*db.Table, error) {
 	if e := explanationOf(ex.ctx); e != nil {
 		e.Statements = append(e.Statements, sql)
@@ -75,11 +84,22 @@ func (ex *executor) explain(sql string) ([]block, error) {
 		}
 		if rows := (db.Row{field(row, "rows")}).Float(0); rows > 0 {
 			b := &blocks[len(blocks)-1]
+			if field(row, "type") == "ref" && field(row, "ref") != "const" {
+				rows *= 2 // InnoDB halves its count of rows for each key
+			}
 			b.passing *= rows
-			b.rows += b.passing
+			b.rows += b.passing * rowCost(field(row, "key"), field(row, "Extra"))
 		}
 	}
 	return blocks, nil
+}
+
+// rowCost is the cost of a row in rows of a scan. One that a secondary index leads to must be looked up again.
+func rowCost(key, extra string) float64 {
+	if key == "" || key == "PRIMARY" || strings.HasPrefix(key, "#") || slices.Contains(strings.Split(extra, "; "), "Using index") {
+		return 1
+	}
+	return 3
 }
 
 const (

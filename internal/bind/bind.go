@@ -40,9 +40,10 @@ func Select(tree *parse.Tree, w World) (Result, *outcome.Refusal) {
 
 // Budgets that keep a hostile statement cheap.
 const (
-	maxNodes  = 50_000
-	maxDepth  = 200
-	maxTables = 61
+	maxNodes      = 50_000
+	maxDepth      = 200
+	maxTables     = 61
+	maxAggregates = 100
 )
 
 // statement is shared by the blocks of one statement. The first refusal sticks,

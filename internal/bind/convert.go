@@ -221,7 +221,9 @@ func (b *block) aggregate(cl clause, node sqlparser.Expr) *expr.Expr {
 	i := slices.IndexFunc(b.q.Aggs, func(a model.Agg) bool {
 		return a.Func == agg.Func && expr.Equal(a.Arg, agg.Arg) && expr.Equal(a.Share, agg.Share)
 	})
-	if i < 0 {
+	if i < 0 && len(b.q.Aggs) == maxAggregates {
+		return b.refuse(outcome.TooLarge, "a SELECT has more than %d aggregates", maxAggregates)
+	} else if i < 0 {
 		i, b.q.Aggs = len(b.q.Aggs), append(b.q.Aggs, agg)
 	}
 	if root {

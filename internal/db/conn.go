@@ -120,11 +120,25 @@ func (c *Conn) Open(ctx context.Context, sql string, args []driver.Value) (drive
 	if !errors.Is(err, driver.ErrSkip) {
 		return rows, err
 	}
+	return c.openPrepared(ctx, sql, args)
+}
+
+// QueryPrepared is Query through a prepared statement, also where the driver would interpolate.
+func (c *Conn) QueryPrepared(ctx context.Context, sql string, args []driver.Value) (*Table, error) {
+	rows, err := c.openPrepared(ctx, sqltext.Tag+sql, args)
+	if err != nil {
+		return nil, err
+	}
+	return Drain(rows)
+}
+
+func (c *Conn) openPrepared(ctx context.Context, sql string, args []driver.Value) (driver.Rows, error) {
 	stmt, err := c.prepare(ctx, sql)
 	if err != nil {
 		return nil, err
 	}
-	if rows, err = stmt.QueryContext(ctx, Named(args)); err != nil {
+	rows, err := stmt.QueryContext(ctx, Named(args))
+	if err != nil {
 		_ = stmt.Close()
 		return nil, err
 	}

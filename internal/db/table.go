@@ -2,6 +2,7 @@ package db
 
 import (
 	"bytes"
+	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -39,6 +40,24 @@ type Column struct {
 	Nullable         bool
 	Precision, Scale int64
 	HasScale         bool
+}
+
+// OrNull describes a column like c that may be NULL, as the driver would.
+func (c Column) OrNull() Column {
+	if c.Nullable || c.ScanType == nil {
+		return c
+	}
+	switch c.Nullable = true; {
+	case c.ScanType.Kind() == reflect.Uint64:
+		c.ScanType = reflect.TypeFor[sql.Null[uint64]]()
+	case c.ScanType.Kind() == reflect.String:
+		c.ScanType = reflect.TypeFor[sql.NullString]()
+	case c.Floating():
+		c.ScanType = reflect.TypeFor[sql.NullFloat64]()
+	case c.Integer() && c.ScanType.Kind() != reflect.Bool:
+		c.ScanType = reflect.TypeFor[sql.NullInt64]()
+	}
+	return c
 }
 
 // ColumnsOf describes the current result set.

@@ -24,6 +24,11 @@ func (c Column) Integer() bool {
 // Floating reports whether the column holds FLOAT or DOUBLE values.
 func (c Column) Floating() bool { return c.TypeName == "FLOAT" || c.TypeName == "DOUBLE" }
 
+// Fixed reports whether the server rounds the column's numbers to Scale digits. MariaDB does for the STDDEV of a decimal.
+func (c Column) Fixed() bool {
+	return c.Integer() || c.TypeName == "DECIMAL" || c.TypeName == "DOUBLE" && c.HasScale && c.Scale < 31
+}
+
 // Numeric reports whether the column holds numbers.
 func (c Column) Numeric() bool { return c.Integer() || c.Floating() || c.TypeName == "DECIMAL" }
 
@@ -73,6 +78,9 @@ func (r Row) As(i int, c Column) driver.Value {
 		return []byte(text)
 	case c.TypeName == "BOOLEAN":
 		return r.Bool(i)
+	case c.TypeName == "DOUBLE" && c.Fixed():
+		f, _ := strconv.ParseFloat(strconv.FormatFloat(r.Float(i), 'f', int(c.Scale), 64), 64)
+		return f
 	case c.TypeName == "DOUBLE":
 		return r.Float(i)
 	case c.TypeName == "FLOAT":

@@ -63,6 +63,8 @@ func (r Ranges) derive(e *Expr) Interval {
 		return r.Of(e.Args[0])
 	case e.Op == Infix:
 		return r.arithmetic(e)
+	case e.Is(Call, "to_days") && len(e.Args) == 1:
+		return r.dayNumber(e.Args[0])
 	case e.Op == Call && len(e.Args) > 0:
 		return r.call(e)
 	case e.Is(Template, "cast"):
@@ -212,10 +214,6 @@ func (r Ranges) call(e *Expr) Interval {
 		}
 	}
 	return Anything
-}
-
-func (r Ranges) days(later, earlier *Expr) Interval {
-	return r.Of(Func("to_days", later)).Add(r.Of(Func("to_days", earlier)).Neg())
 }
 
 func (r Ranges) cast(e *Expr) Interval {

@@ -157,9 +157,9 @@ type Session struct {
 // InputColumn is column i of the rows that a query takes from its Inputs.
 func InputColumn(i int) *expr.Expr { return expr.Col("", schema.Column{Name: "c" + strconv.Itoa(i)}) }
 
-// InputIndex undoes InputColumn. It must only see expressions of a query with Inputs.
+// InputIndex undoes InputColumn. A table's column, which has a type, is none.
 func InputIndex(e *expr.Expr) (int, bool) {
-	if e.Op != expr.Column {
+	if e.Op != expr.Column || e.Ref.Type != "" {
 		return 0, false
 	}
 	i, err := strconv.Atoi(e.Ref.Name[1:])

@@ -25,7 +25,8 @@ var Unknown = Estimate{Pad: math.Inf(1)}
 type Group struct {
 	Aggs    []Estimate
 	Cov     func(i, j int) float64 // nil if the estimates have only Pad and Reach
-	Degrees float64                // of freedom in Cov; 0 for many
+	Scatter func(i, j int) float64 // the covariance that the Chunks imply; may be nil
+	Degrees float64                // of freedom in Scatter
 	Chunks  [][]Estimate           // the aggregates again, from each subsample
 }
 
@@ -49,12 +50,13 @@ type evaluator struct {
 	Group
 	leaf               func(*expr.Expr) value
 	quantile, missable float64
+	student            float64                 // the quantile for Scatter
 	shrink             float64                 // below 1, foresees a deeper sample with that share of the variance
 	tolerance          func(v float64) float64 // how near a threshold a comparison may go either way; may be nil
 }
 
 func (ev *evaluator) bound(a value) float64 {
-	var variance, reach float64
+	var variance, scatter, reach float64
 	for i, g := range a.grad {
 		if g == 0 {
 			continue
@@ -64,9 +66,14 @@ func (ev *evaluator) bound(a value) float64 {
 			if h != 0 && ev.Cov != nil {
 				variance += g * h * ev.Cov(i, j)
 			}
+			if h != 0 && ev.Scatter != nil {
+				scatter += g * h * ev.Scatter(i, j)
+			}
 		}
 	}
-	b := a.pad + stats.Bound(ev.quantile, variance*ev.shrink, ev.missable, reach*ev.shrink)
+	// A few chunks often agree by chance, and reading stops just then. So they may only widen a bound.
+	b := a.pad + max(stats.Bound(ev.quantile, variance*ev.shrink, ev.missable, reach*ev.shrink),
+		stats.Bound(ev.student, scatter*ev.shrink, ev.missable, reach*ev.shrink))
 	if math.IsNaN(b) {
 		return math.Inf(1)
 	}

@@ -85,7 +85,7 @@ func (v *Verdict) evaluator(row db.Row, g Group, at level, shrink float64) *eval
 		if _, ok := at.student[g.Degrees]; !ok {
 			at.student[g.Degrees] = stats.Student(at.delta, g.Degrees)
 		}
-		ev.quantile = at.student[g.Degrees]
+		ev.student = at.student[g.Degrees]
 	}
 	ev.leaf = func(e *expr.Expr) value {
 		from, i := row, expr.Find(v.leaves, e)
@@ -183,7 +183,7 @@ func (v *Verdict) cellError(ev *evaluator, row db.Row, item int) float64 {
 	}
 	// The exact answer is rounded to its column's scale, and so is this one.
 	round := func(x float64) float64 { return x }
-	if c := v.column(item); (c.Integer() || c.TypeName == "DECIMAL") && c.Scale <= 15 {
+	if c := v.column(item); c.Fixed() && c.Scale <= 15 {
 		unit := math.Pow10(-int(c.Scale))
 		round = func(x float64) float64 { return math.Round(x/unit) * unit }
 	}

@@ -106,21 +106,3 @@ func Redact(sql string, mode Mode) string {
 		return "", false
 	})
 }
-
-// WithoutLimit cuts a SELECT before its outermost LIMIT, or after its last token.
-func WithoutLimit(sql string, mode Mode) string {
-	depth, end, afterDot := 0, 0, false
-	s := Scan(sql, mode)
-	for t := s.Next(); t.Kind != EOF; t = s.Next() {
-		switch {
-		case t.Is("("):
-			depth++
-		case t.Is(")"):
-			depth--
-		case depth == 0 && !afterDot && t.IsAny("limit", ";"):
-			return sql[:end]
-		}
-		end, afterDot = t.End(), t.Is(".")
-	}
-	return sql[:end]
-}

@@ -30,11 +30,11 @@ type deepGroup struct {
 func (s *Sample) stored(l Level) int64 { return min(s.Weight, l.Weight()) }
 
 // weightAt is the weight of an ordinary group's rows at a level.
-func (s *Sample) weightAt(d *design, l Level) int64 {
-	if l == Whole {
+func (a *aggregation) weightAt(d *design, l Level) int64 {
+	if l == Whole || a.outlying {
 		return 1
 	}
-	return max(s.stored(l), int64(min(float64(d.weight), d.stretch*float64(l.Weight()))))
+	return max(a.stored(l), int64(min(float64(d.weight), d.stretch*float64(l.Weight()))))
 }
 
 // majorShare is the share of the matching rows from which a group must be present.
@@ -92,6 +92,9 @@ func (a *aggregation) lightest(d *design, rarity int) int64 {
 
 // scanned estimates the rows that a design passes over.
 func (a *aggregation) scanned(d *design) float64 {
+	if a.outlying {
+		return float64(a.src.Rows) / float64(max(a.Weight, 50)) // a guess: outliers are a small part of any sample
+	}
 	rows := 0.0
 	for _, r := range a.rarities() {
 		share := a.Shares[r]
@@ -174,7 +177,7 @@ func (a *aggregation) reading(d *design, boost tierBoost) (weight string, where 
 		weight = "GREATEST(1, (" + weight + ") DIV " + divisor + " ELSE " + itoa(boost[tiers-1]) + " END)"
 	}
 	where = append(where, a.clusterRanges(func(tier, rarity int) int64 {
-		if w := a.lightest(d, rarity); w > 0 {
+		if w := a.lightest(d, rarity); w > 0 && (tier > 0 || !a.outlying) {
 			return boost.weight(w, tier)
 		}
 		return 0

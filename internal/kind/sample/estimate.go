@@ -32,7 +32,8 @@ func (st *statement) reach(agg int, weight int64, f func(expr.Interval) float64)
 }
 
 // estimate computes an aggregate from the totals of the terms, with its gradient in them.
-func (st *statement) estimate(agg int, totals []float64, weight int64) (plan.Estimate, []float64) {
+// Slopes is what each total was corrected by for a row that the sample is short of, or nil.
+func (st *statement) estimate(agg int, totals, slopes []float64, weight int64) (plan.Estimate, []float64) {
 	at, f := st.moments.aggs[agg], st.req.Query.Aggs[agg].Func
 	grad := make([]float64, len(totals))
 	count, sum := totals[at.count], totals[at.sum]
@@ -48,12 +49,12 @@ func (st *statement) estimate(agg int, totals []float64, weight int64) (plan.Est
 	case model.Sum:
 		est.Value, est.Null, grad[at.sum] = sum, count == 0, 1
 		effect = expr.Interval.Reach
-		if st.design.counted && count > 0 { // a missed row then takes the place of an average one
+		if slopes != nil { // a missed row then takes the place of an average one
 			effect = func(in expr.Interval) float64 {
 				if at.count != 0 {
 					in = in.Hull(expr.Point(0))
 				}
-				return in.Add(expr.Point(-sum / totals[0])).Reach()
+				return in.Add(expr.Point(-slopes[at.sum])).Reach()
 			}
 		}
 	case model.Avg:
@@ -85,8 +86,9 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 	cov := func(i, j int) float64 {
 		return h.Float(st.at.products + slices.Index(m.products, [2]int{min(i, j), max(i, j)}))
 	}
-	slopes := make([]float64, len(totals))
-	if st.design.counted && cov(0, 0) > 0 {
+	var slopes []float64
+	if st.design.counted && cov(0, 0) > 0 { // rows of weight 1 say nothing of the unread ones
+		slopes = make([]float64, len(totals))
 		short := h.Float(st.at.size) - totals[0]
 		for i := range totals {
 			slopes[i] = cov(0, i) / cov(0, 0)
@@ -106,7 +108,7 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 		case agg.Func == model.Count && m.aggs[i].count == 0 && st.design.counted:
 			*est = plan.Estimate{Value: h.Float(st.at.size), Exact: true}
 		default:
-			*est, grads[i] = st.estimate(i, totals, weight)
+			*est, grads[i] = st.estimate(i, totals, slopes, weight)
 			est.Exact = weight == 1 || est.Reach == 0 && !est.Null // no unread row could move it
 			correction := 0.0
 			for term, slope := range slopes {
@@ -120,7 +122,8 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 	}
 	switch st.req.Target.Method {
 	case target.Chunk:
-		cov = st.subsamples(h, &g, totals)
+		scatter := st.subsamples(h, &g, totals)
+		g.Scatter = func(a, b int) float64 { return quadratic(grads[a], grads[b], scatter) }
 		fallthrough
 	case target.CLT:
 		g.Cov = func(a, b int) float64 { return quadratic(grads[a], grads[b], cov) }
@@ -161,7 +164,7 @@ func (st *statement) subsamples(h db.Row, g *plan.Group, totals []float64) func(
 		}
 		for i := range aggs {
 			if st.moments.termsOf(st.req.Query, i) != nil {
-				aggs[i], _ = st.estimate(i, own, 1)
+				aggs[i], _ = st.estimate(i, own, nil, 1)
 			}
 			aggs[i].Exact = true
 		}

@@ -50,7 +50,7 @@ func (m *moments) intern(t term) int {
 func (a *aggregation) newMoments() (*moments, *outcome.Refusal) {
 	q := a.req.Query
 	m := &moments{terms: []term{{form: one}}}
-	wholeGroups := len(a.strata.keyed)+len(a.strata.pinned) > 0
+	wholeGroups := len(a.strata.keyed)+len(a.strata.pinned) > 0 || a.outlying
 	for _, agg := range q.Aggs {
 		var at aggTerms
 		if agg.Arg != nil && agg.Arg.MayBeNull(q.Outer) {
@@ -83,7 +83,7 @@ func (a *aggregation) newMoments() (*moments, *outcome.Refusal) {
 		}
 		m.aggs = append(m.aggs, at)
 	}
-	if a.req.Target.Method != target.CLT {
+	if a.distributionFree() {
 		return m, nil
 	}
 	for _, pair := range a.shell.Together() {
@@ -162,7 +162,7 @@ func (t term) total(name expr.Namer) string {
 // distinctStratum finds the stratum that lists the values of an expression.
 func (v view) distinctStratum(of *expr.Expr) *Stratum {
 	for i, st := range v.Strata {
-		if _, known := v.listedCount(st); known && len(st.Exprs) == 1 && v.matches(st.Exprs[0], of) {
+		if st.Other == Whole && len(st.Exprs) == 1 && v.matches(st.Exprs[0], of) {
 			return &v.Strata[i]
 		}
 	}

@@ -84,7 +84,9 @@ type aggregation struct {
 	shell   *plan.Shell
 	strata  chosen
 	moments *moments
-	settled atomic.Pointer[design] // the design that last met the target
+	// outlying says that only rows outside a fence pass the filter. They are all stored, and all read.
+	outlying bool
+	settled  atomic.Pointer[design] // the design that last met the target
 }
 
 func (v view) aggregatePlan() (plan.Plan, *outcome.Refusal) {
@@ -92,14 +94,14 @@ func (v view) aggregatePlan() (plan.Plan, *outcome.Refusal) {
 	if refusal != nil {
 		return nil, refusal
 	}
-	a := &aggregation{view: v, shell: shell, strata: v.chooseStrata()}
+	a := &aggregation{view: v, shell: shell, strata: v.chooseStrata(), outlying: v.beyondFence()}
 	if refusal := shell.Boundable(); refusal != nil {
 		return nil, refusal
 	}
 	if a.moments, refusal = a.newMoments(); refusal != nil {
 		return nil, refusal
 	}
-	if v.req.Target.AllGroups && v.req.Query.Grouped > 0 && v.req.Counts == nil && a.strata.cover == nil {
+	if v.req.Target.AllGroups && v.req.Query.Grouped > 0 && v.req.Counts == nil && a.strata.cover == nil && !a.outlying {
 		return nil, outcome.Refuse(outcome.GroupsUnproven, "groups=all needs strata on the grouping columns")
 	}
 	if refusal := a.checkRanges(nil); refusal != nil {
@@ -125,5 +127,5 @@ func (a *aggregation) distributionFree() bool {
 // countable reports whether exact group sizes can be combined with this query's estimates.
 func (a *aggregation) countable() bool {
 	q := a.req.Query
-	return a.req.Counts != nil && a.req.Target.Method == target.CLT && !q.FansOut() && !q.Has(model.CountDistinct)
+	return a.req.Counts != nil && a.req.Target.Method == target.CLT && !a.outlying && !q.FansOut() && !q.Has(model.CountDistinct)
 }

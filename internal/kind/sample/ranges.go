@@ -42,6 +42,23 @@ func (v view) ranges(tier int, live map[string]expr.Interval) expr.Ranges {
 	}}
 }
 
+// beyondFence reports whether the filter rules out every row inside some fence.
+func (v view) beyondFence() bool {
+	for _, cond := range v.req.Query.Filter {
+		for _, l := range cond.Limits() {
+			i := slices.IndexFunc(v.Fences, func(f Fence) bool { return expr.Equal(f.Expr, l.Of) })
+			if i < 0 || l.Of.Zoned() || l.Of.Op != expr.Column && l.Of.Op != expr.Infix {
+				continue
+			}
+			value := expr.Ranges{Args: v.req.Args}.Of(l.Value)
+			if l.Op[0] != '<' && value.Lo > v.Fences[i].Hi || l.Op[0] != '>' && value.Hi < v.Fences[i].Lo {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func summed(agg model.Agg) bool {
 	return slices.Contains([]model.Func{model.Sum, model.Avg, model.VarPop, model.VarSamp}, agg.Func)
 }
@@ -72,7 +89,7 @@ func (a *aggregation) checkRanges(live map[string]expr.Interval) *outcome.Refusa
 		}
 	}
 	for _, agg := range a.req.Query.Aggs {
-		if summed(agg) && !a.ranges(0, live).Of(agg.Arg).Finite() {
+		if summed(agg) && !a.outlying && !a.ranges(0, live).Of(agg.Arg).Finite() {
 			return outcome.Refuse(outcome.Unbounded, "the extremes of %s are not known", agg.Arg)
 		}
 	}
@@ -177,7 +194,7 @@ func (a *aggregation) partition(ex plan.Executor, rel model.Rel, f *facts) error
 	for ownSide && a.faithful(t.Columns) && count(heavy) > 4*count(len(t.Rows)-1) {
 		heavy++
 	}
-	f.fanOut *= count(heavy)
+	f.fanOut *= max(1, count(heavy)) // a left join keeps a row that meets none
 	for row := range heavy {
 		var same []*expr.Expr
 		for i, col := range theirs {

@@ -19,6 +19,7 @@ type step struct {
 	table   *db.Table
 	verdict *plan.Verdict
 	failing []int
+	pinned  Level // the highest level that the filter lets through
 }
 
 // Run implements plan.Plan. It starts shallow, and works out from each result how deep each group must go.
@@ -75,7 +76,17 @@ func (st *statement) affordable(ex plan.Executor) (*outcome.Refusal, error) {
 	if cost > ex.Budget() {
 		return outcome.Refuse(outcome.ExactIsCheap, "the sample would have to be read as far as the tables"), nil
 	}
-	if sql := st.baseBranch(); sql != "" && st.settled.Load() != st.design {
+	if st.settled.Load() == st.design {
+		return nil, nil
+	}
+	if st.req.Query.FansOut() { // the exact query may have an index that is of no use from the sample's side
+		if joined, err := ex.Cost(st.sampledBranch()); err != nil {
+			return nil, err
+		} else if joined > ex.Budget() {
+			return outcome.Refuse(outcome.ExactIsCheap, "joining the sample would cost as much as joining the tables"), nil
+		}
+	}
+	if sql := st.baseBranch(); sql != "" {
 		base, err := ex.Cost(sql)
 		if err == nil && cost+base > ex.Budget() {
 			return outcome.Refuse(outcome.TargetMissed, "some groups are too small for the sample, and no index finds their rows"), nil
@@ -94,7 +105,17 @@ func (st *statement) run(ex plan.Executor) (*step, error) {
 	if refusal != nil {
 		return nil, refusal
 	}
-	return &step{st, t, verdict, verdict.Failing()}, nil
+	s := &step{st, t, verdict, verdict.Failing(), Plain}
+	if len(t.Rows) > 0 {
+		s.pinned = Level(s.hidden(0).Int(s.at.pinned))
+	} else if len(st.strata.pinned) > 0 { // a result without rows cannot carry it
+		level, err := ex.Query("SELECT " + lowest(st.strata.pinned...))
+		if err != nil {
+			return nil, err
+		}
+		s.pinned = Level(level.Rows[0].Int(0))
+	}
+	return s, nil
 }
 
 func (s *step) hidden(row int) db.Row { return s.shell.Hidden(s.table.Rows[row]) }
@@ -115,12 +136,7 @@ func (s *step) sum(column int) float64 {
 func (s *step) rowsRead() int64 { return int64(s.sum(s.at.rows)) }
 
 // absentLevel is the highest level that the rows of a missing group can have.
-func (s *step) absentLevel() Level {
-	if len(s.table.Rows) == 0 {
-		return s.strata.top
-	}
-	return min(s.strata.top, Level(s.hidden(0).Int(s.at.pinned)))
-}
+func (s *step) absentLevel() Level { return min(s.strata.top, s.pinned) }
 
 func (s *step) absentWeight() int64 { return s.weightAt(s.design, s.absentLevel()) }
 

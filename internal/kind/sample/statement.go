@@ -32,13 +32,17 @@ type layout struct {
 	weight, level, keyed, pinned, listed        int
 }
 
-func (st *statement) sql() string {
-	q, m := st.req.Query, st.moments
+func (st *statement) sampledBranch() string {
 	weight, where := st.reading(st.design, st.facts.boost)
 	if st.facts.heavy != nil {
 		where = append(where, st.frame.Name.SQL(st.facts.heavy)+" IS NOT TRUE")
 	}
-	parts := []string{st.branch(st.frame, weight, st.frame.Select, where...)}
+	return st.branch(st.frame, weight, st.frame.Select, where...)
+}
+
+func (st *statement) sql() string {
+	q, m := st.req.Query, st.moments
+	parts := []string{st.sampledBranch()}
 	if st.src.Tail {
 		tail := st.src.TailFrame(st.req)
 		parts = append(parts, st.branch(tail, "1", tail.Select))
@@ -195,7 +199,7 @@ func (st *statement) merge() {
 		single("SUM(t0 = 1 AND w > 1 AND d IS NOT NULL)")
 		complete := "0"
 		if listing := st.distinctStratum(m.distinct); listing != nil {
-			count, _ := st.listedCount(*listing)
+			count, _ := st.listedCount(*listing, true)
 			complete = fmt.Sprintf("COUNT(DISTINCT IF(%s, d, NULL)) = %d", listing.listed([]string{"d"}), count)
 		}
 		single(complete)
@@ -206,11 +210,8 @@ func (st *statement) merge() {
 // by the number of rows that the sample is short of, at the sampled rows' mean.
 func (st *statement) total(term int) string {
 	sum := mergedName(st.at.totals + term)
-	switch {
-	case !st.design.counted:
+	if !st.design.counted {
 		return sum
-	case term == 0:
-		return mergedName(st.at.size)
 	}
 	product := func(i int) string { return mergedName(st.at.products + st.moments.product(0, i)) }
 	return fmt.Sprintf("(%s + COALESCE((%s - %s) * %s / NULLIF(%s, 0), 0))",
@@ -224,6 +225,9 @@ func (st *statement) aggregates(weight string) []string {
 		count, sum := st.total(at.count), st.total(at.sum)
 		switch f := st.req.Query.Aggs[i].Func; f {
 		case model.Count:
+			if st.design.counted && at.count == 0 {
+				count = mergedName(st.at.size)
+			}
 			aggs[i] = "CAST(COALESCE(" + count + ", 0) AS SIGNED)"
 		case model.Sum:
 			aggs[i] = sum

@@ -129,8 +129,11 @@ func (v view) coverOf(keysOf [][]int) *cover {
 	covered, c := map[int]bool{}, cover{count: 1}
 	for _, i := range order {
 		st, keys := v.Strata[i], keysOf[i]
-		count, ok := v.listedCount(st)
-		if !ok || keys == nil || slices.ContainsFunc(keys, func(k int) bool { return covered[k] || k >= q.Grouped }) {
+		if keys == nil {
+			continue
+		}
+		count, ok := v.listedCount(st, false)
+		if !ok || slices.ContainsFunc(keys, func(k int) bool { return covered[k] || k >= q.Grouped }) {
 			continue
 		}
 		var names []string
@@ -156,11 +159,20 @@ func (st Stratum) listed(values []string) string {
 }
 
 // listedCount is the number of values that a sample could miss, if the stratum knows them all.
-func (v view) listedCount(st Stratum) (count int, ok bool) {
+// It leaves out a NULL that the query cannot show, and with skipNull any.
+func (v view) listedCount(st Stratum, skipNull bool) (count int, ok bool) {
+	unseen := func(value []string) bool {
+		for i, e := range st.Exprs {
+			if value[i] == sqltext.Null && (skipNull || !e.MayBeNull(v.req.Query.Outer)) {
+				return true
+			}
+		}
+		return false
+	}
 	for _, l := range st.Levels {
 		if l.Level != Plain {
-			count += len(l.Values)
-		} else if slices.ContainsFunc(expr.Paths(expr.Refs(st.Exprs...)), v.req.Query.Outer) {
+			count += len(slices.DeleteFunc(slices.Clone(l.Values), unseen))
+		} else if !skipNull && slices.ContainsFunc(expr.Paths(expr.Refs(st.Exprs...)), v.req.Query.Outer) {
 			return 0, false // Plain marks the NULL of a missing row, which only an outer join shows
 		}
 	}
