@@ -30,6 +30,7 @@ type grouping struct {
 	first  []int          // a pilot row of each group
 	levels []sample.Level // for each group
 	other  sample.Level
+	forced bool    // the config says what each group gets
 	rows   float64 // that each group is given
 }
 
@@ -37,7 +38,7 @@ type grouping struct {
 func (s *source) groupings(held []*expr.Expr) []*grouping {
 	var list []*grouping
 	for _, exprs := range s.wants.strata {
-		g := &grouping{exprs: exprs}
+		g := &grouping{exprs: exprs, forced: s.override.GroupRows > 0}
 		g.codes, g.counts, g.first = s.pilot.joint(exprs)
 		unseen := float64((&profile{counts: g.counts}).singles()) / float64(max(1, s.pilot.rows))
 		if len(g.counts) > maxValues || unseen > maxUnseen {
@@ -72,8 +73,16 @@ func (p *pilot) size(count int) float64 {
 // give sets the levels that leave each group about the given rows, and returns how many are stored beyond the base weight's.
 func (g *grouping) give(p *pilot, rows float64, base int64) (extra float64) {
 	g.levels, g.rows = g.levels[:0], rows
+	typical := 0.0 // the size of a random row's group
+	for _, count := range g.counts {
+		typical += float64(count) * float64(count) / float64(p.rows)
+	}
 	for _, count := range g.counts {
 		level := sample.LevelFor(p.size(count) / rows)
+		// Favouring groups of the usual size would only raise the base rate, and more slowly.
+		for !g.forced && float64(count)+3*math.Sqrt(float64(count)) > typical*0.75 && level.Weight() < base && level < sample.Plain-1 {
+			level = max(level+1, 2)
+		}
 		g.levels = append(g.levels, level)
 		extra += float64(count) * p.scale * max(0, 1/float64(level.Weight())-1/float64(base))
 	}

@@ -72,6 +72,7 @@ func (s *Source) JoinAlias(p schema.Path) string {
 }
 
 // Read joins a selection to the tables that hold refs. The joins are outer, so no source row is lost.
+// They are made in the order of refs, so a condition on the first spares the rows that fail it the others.
 func (s *Source) Read(sel Selection, refs []expr.Ref) Reading {
 	column := func(p schema.Path, c schema.Column) string {
 		sql := s.JoinAlias(p) + "." + sqltext.Name(c.Name)
@@ -84,7 +85,15 @@ func (s *Source) Read(sel Selection, refs []expr.Ref) Reading {
 	if r.from == "" {
 		r.from = s.Relation()
 	}
-	for _, j := range s.Joins.Reaching(expr.Paths(refs)) {
+	var joins schema.Joins
+	for _, p := range expr.Paths(refs) {
+		for _, j := range s.Joins.Chain(p) {
+			if joins.Index(j.Path()) < 0 {
+				joins = append(joins, j)
+			}
+		}
+	}
+	for _, j := range joins {
 		from := make([]string, len(j.From))
 		for i, c := range j.From {
 			from[i] = column(j.Parent, c)

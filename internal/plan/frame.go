@@ -24,7 +24,8 @@ type Frame struct {
 // Select makes a statement of the frame. Tables are joined in the order written,
 // so that the synopsis drives and the server spends no time choosing.
 func (f Frame) Select(columns []string, where ...string) string {
-	return "SELECT STRAIGHT_JOIN " + sqltext.List(columns) + " FROM " + f.From + " WHERE " + sqltext.And(append(where, f.Where...)...)
+	// The query's filter goes first: the other conditions mostly restate what the index has already ensured.
+	return "SELECT STRAIGHT_JOIN " + sqltext.List(columns) + " FROM " + f.From + " WHERE " + sqltext.And(slices.Concat(f.Where, where)...)
 }
 
 // FreeSelect is Select with the order of joins left to the server.

@@ -87,7 +87,8 @@ func (s *Sample) values(src *kind.Source, r kind.Reading) []string {
 // Add implements kind.Synopsis. IGNORE lets a zero date through in any sql_mode, and keeps
 // a copy that another client left behind from failing the application's write.
 func (s *Sample) Add(src *kind.Source, sel kind.Selection) []string {
-	r := src.Read(sel, s.Reads())
+	deciding := slices.DeleteFunc(expr.Refs(s.deciding()...), func(r expr.Ref) bool { return slices.ContainsFunc(s.quiet, r.Same) })
+	r := src.Read(sel, append(deciding, s.Reads()...))
 	return []string{"INSERT IGNORE INTO " + src.Own(s.Label) + " (" + sqltext.List(s.names(src)) + ") " +
 		r.Select(s.values(src, r), s.Holds(src, sel), "")}
 }
