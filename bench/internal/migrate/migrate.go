@@ -99,6 +99,12 @@ func (t *Tool) Down(ctx context.Context, dsn string) error {
 	return err
 }
 
+// Refresh brings the synopses up to date.
+func (t *Tool) Refresh(ctx context.Context, dsn string) error {
+	_, _, err := t.run(ctx, dsn, "refresh")
+	return err
+}
+
 // Verify fails when a synopsis differs from its base tables.
 func (t *Tool) Verify(ctx context.Context, dsn string) error {
 	_, _, err := t.run(ctx, dsn, "verify")
