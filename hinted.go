@@ -70,6 +70,9 @@ func (h *hinted) run(exact bool) (driver.Rows, error) {
 	if q.Target.Rows > 0 && q.Aggregates() {
 		return nil, errors.New(`aqua: APPROX key "rows": it is for a query without aggregates; remove it`)
 	}
+	if err := q.Check(q.Args); err != nil {
+		return nil, err
+	}
 	refusal, err := h.forced(exact)
 	if refusal == nil && err == nil {
 		var a *plan.Answer

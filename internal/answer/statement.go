@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/outcome"
 	"github.com/aqua-aqp/aqua/internal/parse"
+	"github.com/aqua-aqp/aqua/internal/percentile"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 )
 
@@ -15,8 +16,8 @@ type Statement struct {
 	Text   string
 	Params int
 	Layout parse.Layout // nil if the parser cannot read it
-	// Exact is the statement that gives the exact answer, with sqltext.Markers. It is "" if Text does.
-	Exact string
+	// Calls has the statement that gives the exact answer, where Text does not.
+	percentile.Calls
 
 	mode       sqltext.Mode
 	tree       *parse.Tree
@@ -39,7 +40,7 @@ func (e *Engine) Statement(text string, mode sqltext.Mode) *Statement {
 	if s, ok := e.statements.Get(key); ok {
 		return s
 	}
-	s := &Statement{Text: text, mode: mode}
+	s := &Statement{Text: text, Calls: percentile.Find(text, mode), mode: mode}
 	_, s.Params = sqltext.NumberParams(text, mode)
 	if s.tree, s.refusal = parse.Select(text, mode); s.refusal == nil {
 		s.Layout = s.tree.Layout()

@@ -21,7 +21,7 @@ const (
 )
 
 // unforeseeable lists the aggregates that are proved by seeing one particular row.
-var unforeseeable = []model.Func{model.Min, model.Max, model.CountDistinct}
+var unforeseeable = []model.Func{model.Min, model.Max, model.CountDistinct, model.Percentile}
 
 // need is the weight at which a group would meet the target.
 type need struct {

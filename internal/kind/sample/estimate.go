@@ -103,6 +103,8 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 		switch {
 		case agg.Func == model.Min || agg.Func == model.Max:
 			*est = st.extreme(i, h, weight)
+		case agg.Func == model.Percentile:
+			*est = st.percentile(i, h, weight, delta)
 		case agg.Func == model.CountDistinct:
 			*est = st.distinctRange(h, weight, delta)
 		case agg.Func == model.Count && m.aggs[i].count == 0 && st.design.counted:

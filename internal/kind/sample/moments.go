@@ -58,6 +58,10 @@ func (a *aggregation) newMoments() (*moments, *outcome.Refusal) {
 		}
 		switch agg.Func {
 		case model.Count:
+		case model.Percentile:
+			if refusal := a.checkPercentile(agg); refusal != nil {
+				return nil, refusal
+			}
 		case model.Sum, model.Avg:
 			at.sum = m.intern(term{form: plain, of: agg.Arg})
 		case model.VarPop, model.VarSamp:

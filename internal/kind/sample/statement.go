@@ -30,6 +30,7 @@ type layout struct {
 	totals, products, sampled, chunks, extremes int
 	rows, size, distinct                        int
 	weight, level, keyed, pinned, listed        int
+	percentiles                                 []int // for each aggregate
 }
 
 func (st *statement) sampledBranch() string {
@@ -73,7 +74,9 @@ func (st *statement) sql() string {
 		floor = "IF(" + sqltext.In(keys, st.design.base) + ", 1, " + floor + ")"
 	}
 	st.at.weight, st.at.level = add(floor), add(level)
-	return st.shell.SQL(st.req.Merge(columns, parts), st.aggregates(floor), hidden)
+	aggs := st.aggregates(floor)
+	inner, hidden := st.withPercentiles(st.req.Merge(columns, parts), aggs, hidden)
+	return st.shell.SQL(inner, aggs, hidden)
 }
 
 func mergedName(i int) string { return "_aqua_m" + itoa(i) }

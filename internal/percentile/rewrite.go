@@ -1,0 +1,225 @@
+package percentile
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"vitess.io/vitess/go/vt/sqlparser"
+
+	"github.com/aqua-aqp/aqua/internal/parse"
+	"github.com/aqua-aqp/aqua/internal/plan"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
+)
+
+type rewriter struct {
+	Calls
+	mode sqltext.Mode
+}
+
+// maxDepth bounds the text, which holds each nested FROM several times.
+const maxDepth = 8
+
+// statement rewrites the SELECTs in parentheses, and then those at the text's own level.
+func (r *rewriter) statement(text string, depth int) string {
+	if depth > maxDepth && r.err == nil {
+		r.err = fmt.Errorf("aqua: APPROX_PERCENTILE is nested more than %d SELECTs deep", maxDepth)
+	}
+	if r.err != nil {
+		return text
+	}
+	var edits []edit
+	s := scan(text, r.mode)
+	for i := 0; i < s.len(); i++ {
+		if s.at(i).Is("(") && s.at(i+1).IsAny("select", "with") {
+			inner := s.cut(i+1, s.closing(i))
+			if strings.Contains(strings.ToLower(inner.text()), function) {
+				edits = append(edits, edit{inner.at(0).Pos, inner.at(inner.len() - 1).End(), r.statement(inner.text(), depth+1)})
+			}
+			i += inner.len()
+		}
+	}
+	s, edits = scan(apply(text, edits), r.mode), nil
+	for from := s.find(0, "select"); from < s.len(); {
+		to := s.find(from, "union", "intersect", "except", ";")
+		edits, from = append(edits, r.block(s.cut(from, to))...), s.find(to, "select")
+	}
+	if r.err != nil {
+		return text
+	}
+	return apply(s.src, edits)
+}
+
+// selection is the parts of one SELECT that decide its groups.
+type selection struct {
+	items       []span
+	from, where span
+	keys        []string
+	rollup      bool
+}
+
+var afterGroup = []string{"having", "window", "order", "limit", "for", "lock", "into", "procedure"}
+
+func (r *rewriter) selection(s span) selection {
+	first := 1
+	for s.at(first).IsAny("all", "distinct", "distinctrow", "high_priority", "straight_join", "sql_small_result", "sql_big_result",
+		"sql_buffer_result", "sql_cache", "sql_no_cache", "sql_calc_found_rows") {
+		first++
+	}
+	from := s.find(first, "from")
+	end := s.find(from, afterGroup...)
+	group := min(s.find(from, "group"), end)
+	where := min(s.find(from, "where"), group)
+	sel := selection{items: s.cut(first, from).list(), from: s.cut(min(from+1, where), where), where: s.cut(where, group)}
+	if sel.rollup = end-group > 3 && s.at(end-2).Is("with") && s.at(end-1).Is("rollup"); sel.rollup {
+		end -= 2
+	}
+	for _, key := range s.cut(min(group+2, end), end).list() {
+		sel.keys = append(sel.keys, r.resolve(key, sel.items))
+	}
+	return sel
+}
+
+// aliased splits a select item. The alias is "" if it has none.
+func (r *rewriter) aliased(item span) (value span, alias string) {
+	if n := item.len(); n > 2 && item.at(n-2).Is("as") {
+		return item.cut(0, n-2), strings.Trim(item.at(n-1).Name(), `'"`)
+	}
+	// Only a parser can tell an alias without AS from the end of an expression.
+	if tree, refusal := parse.Select("SELECT "+item.text(), r.mode); refusal == nil {
+		if e, ok := tree.Root.GetColumns()[0].(*sqlparser.AliasedExpr); ok && !e.As.IsEmpty() {
+			return item.cut(0, item.len()-1), e.As.String()
+		}
+	}
+	return item, ""
+}
+
+// resolve writes a GROUP BY key without positions and aliases. An alias that its own expression reads is a column.
+func (r *rewriter) resolve(key span, items []span) string {
+	if key.at(key.len()-1).IsAny("asc", "desc") {
+		key = key.cut(0, key.len()-1)
+	}
+	if n, err := strconv.Atoi(key.text()); err == nil && n >= 1 && n <= len(items) {
+		value, _ := r.aliased(items[n-1])
+		return "(" + value.text() + ")"
+	}
+	var edits []edit
+	key = scan(key.text(), r.mode)
+	for i, t := range key.tokens {
+		named := func(o sqltext.Token) bool { return o.IsName() && strings.EqualFold(o.Name(), t.Name()) }
+		if !t.IsName() || key.at(i-1).Is(".") || key.at(i+1).IsAny(".", "(", "from") {
+			continue
+		}
+		for _, item := range items {
+			value, alias := r.aliased(item)
+			reads := false
+			for j, o := range value.tokens {
+				reads = reads || named(o) && !value.at(j+1).IsAny("(", "from") && (key.len() > 1 || !value.at(j-2).Is("interval"))
+			}
+			if strings.EqualFold(alias, t.Name()) && !reads {
+				edits = append(edits, edit{t.Pos, t.End(), "(" + value.text() + ")"})
+				break
+			}
+		}
+	}
+	return "(" + apply(key.src, edits) + ")"
+}
+
+// block rewrites one SELECT, whose subqueries have no calls left.
+func (r *rewriter) block(s span) []edit {
+	var edits []edit
+	var sel selection
+	var args []string
+	shares := map[string][]string{}
+	for i := 0; i < s.len(); i++ {
+		if !s.isCall(i) {
+			continue
+		}
+		if args == nil {
+			sel = r.selection(s)
+		}
+		end := s.closing(i + 1)
+		parts := s.cut(i+2, end).list()
+		if len(parts) != 2 || end == s.len() || s.at(end+1).Is("over") || sel.from.len() == 0 || parts[0].at(0).Is("distinct") {
+			r.err = errUsage
+			return nil
+		}
+		arg, p := parts[0].text(), parts[1].text()
+		if n, err := strconv.Atoi(strings.TrimPrefix(p, "?")); err == nil && p[0] == '?' {
+			r.shares = append(r.shares, n)
+		} else if !isShare(p) {
+			r.err = errShare
+			return nil
+		}
+		if shares[arg] = append(shares[arg], p); len(shares[arg]) == 1 {
+			args = append(args, arg)
+		}
+		edits, i = append(edits, edit{s.at(i).Pos, s.at(end).End(), sel.value(slices.Index(args, arg), len(shares[arg])-1)}), end
+	}
+	if args == nil {
+		return nil
+	}
+	for _, item := range sel.items {
+		if _, alias := r.aliased(item); alias == "" && slices.ContainsFunc(item.tokens, func(t sqltext.Token) bool { return t.Is(function) }) {
+			end := item.at(item.len() - 1).End()
+			edits = append(edits, edit{end, end, " AS " + sqltext.Name(r.name(item))})
+		}
+	}
+	joins := ")"
+	for i, arg := range args {
+		for _, level := range sel.levels() {
+			joins += sel.join(table(i, level), sel.keys[:level], arg, shares[arg])
+		}
+	}
+	start, end := sel.from.at(0).Pos, sel.from.at(sel.from.len()-1).End()
+	return append(edits, edit{start, start, "("}, edit{end, end, joins})
+}
+
+// name is what the server would call an item without an alias.
+func (r *rewriter) name(item span) string {
+	const longest = 255
+	name := sqltext.Replace(item.text(), r.mode, func(t sqltext.Token) (string, bool) { return "?", t.Kind == sqltext.Param })
+	return strings.TrimSpace(strings.ToValidUTF8(name[:min(len(name), longest)], ""))
+}
+
+// levels lists the numbers of keys that the result's rows are grouped by, the finest first.
+func (sel selection) levels() []int {
+	levels := []int{len(sel.keys)}
+	for n := len(sel.keys) - 1; sel.rollup && n >= 0; n-- {
+		levels = append(levels, n)
+	}
+	return levels
+}
+
+func table(arg, level int) string { return fmt.Sprintf("_aqua_p%d_%d", arg, level) }
+
+// value stands in for a call. A row of a ROLLUP belongs to the finest level whose group has all its rows.
+func (sel selection) value(arg, share int) string {
+	sql := ""
+	for _, level := range slices.Backward(sel.levels()) {
+		own := fmt.Sprintf("MIN(%s._aqua_v%d)", table(arg, level), share)
+		if sql != "" {
+			own = "IF(COUNT(*) = MAX(" + table(arg, level) + "._aqua_rows), " + own + ", " + sql + ")"
+		}
+		sql = own
+	}
+	return sql
+}
+
+// join gives each row the percentiles of its group. Equal values are counted first, since windows are slow.
+func (sel selection) join(alias string, keys []string, arg string, shares []string) string {
+	var names, counted []string
+	for i, key := range keys {
+		names, counted = append(names, plan.Key(i)), append(counted, key+" AS "+plan.Key(i))
+	}
+	counted = append(counted, "("+arg+") AS _aqua_v", "COUNT(*) AS _aqua_all", "COUNT("+arg+") AS _aqua_n")
+	picked := append(slices.Clone(names), "SUM(_aqua_all) AS _aqua_rows")
+	for i, p := range shares {
+		picked = append(picked, Pick("_aqua_v", "_aqua_n", "_aqua_upto", "GREATEST(1, "+Share(p)+" * _aqua_total)")+" AS _aqua_v"+strconv.Itoa(i))
+	}
+	return " LEFT JOIN (SELECT " + sqltext.List(picked) + " FROM (SELECT _aqua_c.*, SUM(_aqua_n)" + Over(names, "_aqua_v") + " AS _aqua_upto, SUM(_aqua_n)" +
+		Over(names, "") + " AS _aqua_total FROM (SELECT " + sqltext.List(counted) + " FROM " + sel.from.text() + " " + sel.where.text() +
+		plan.GroupBy(len(keys)+1) + ") AS _aqua_c) AS _aqua_w" + plan.GroupBy(len(keys)) + ") AS " + alias +
+		" ON " + sqltext.Pairs(sqltext.Columns(alias, names), "<=>", keys)
+}
