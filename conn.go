@@ -141,6 +141,7 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 	}
 	c.session.Began()
 	c.session.DirtyTx = c.session.DirtyTx || opts.Isolation == driver.IsolationLevel(sql.LevelReadUncommitted)
+	c.session.LaxTx = c.session.LaxTx || opts.Isolation != 0 && opts.Isolation < driver.IsolationLevel(sql.LevelRepeatableRead)
 	return &tx{inner, c}, nil
 }
 

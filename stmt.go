@@ -87,6 +87,7 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	}
 	inner, err := c.inner.PrepareContext(ctx, s.text)
 	if err != nil {
+		c.aftermath = nil
 		return nil, err
 	}
 	s.prepared, s.inputs = inner.(db.Statement), inner.NumInput()

@@ -80,6 +80,15 @@ func (c *changedRows) before() ([]*keySet, error) {
 	return c.keys()
 }
 
+// certain reports whether a LIMIT, if there is one, lets the statement have the rows that were locked.
+func (c *changedRows) certain() bool {
+	if !c.st.Limited || c.single {
+		return true
+	}
+	order := c.st.Names(c.st.Order)
+	return c.gapLocks() && !slices.ContainsFunc(c.targets[0].Change.Table.Key, func(k string) bool { return position(order, k) < 0 })
+}
+
 // pinned reports whether WHERE sets a unique key equal to values that can match only one row.
 func (c *changedRows) pinned(unique []string) bool {
 	pins, ok := c.st.Pins(unique)
@@ -133,10 +142,8 @@ func digest(alias string, columns []string) string {
 // findMoved evaluates the assignments to key columns ahead of the statement.
 func (c *changedRows) findMoved(i int, t *target) error {
 	table := t.Change.Table
-	// Counting keys afterwards cannot tell which of some tied rows have moved.
-	order := c.st.Names(c.st.Order)
-	if c.st.Limited && !c.single && slices.ContainsFunc(table.Key, func(k string) bool { return position(order, k) < 0 }) {
-		return lostError("it changes keys under a LIMIT without ORDER BY the key")
+	if !c.certain() { // counting keys afterwards cannot tell which rows have moved
+		return lostError("it changes keys under a LIMIT that may cut off other rows each time")
 	}
 	values := sqltext.Columns(t.Ref(), table.Key)
 	for n, a := range t.assigns {
@@ -207,7 +214,7 @@ func (c *changedRows) after(affected int64) ([]*keySet, bool, error) {
 			changed += rows.size - same
 		}
 	}
-	allMatched := c.FoundRows && c.st.Verb == write.Update && affected == matched && !c.st.Limited
+	allMatched := c.FoundRows && c.st.Verb == write.Update && affected == matched && c.certain()
 	if changed < affected && !allMatched {
 		return nil, false, errLost
 	}

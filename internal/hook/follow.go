@@ -79,6 +79,9 @@ func (f *follower) latest() string {
 	return " LOCK IN SHARE MODE"
 }
 
+// gapLocks reports whether no row can come to match a condition once its rows are locked.
+func (f *follower) gapLocks() bool { return f.settings.GapLocks && !f.session.LaxTx }
+
 func (f *follower) jobFor(g *stored.Generation) *job {
 	i := slices.IndexFunc(f.jobs, func(j *job) bool { return j.generation.ID == g.ID })
 	if i < 0 {

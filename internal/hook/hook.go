@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/aqua-aqp/aqua/catalog"
@@ -139,6 +140,7 @@ func (c *call) track() {
 		if write.TouchesSettings(st.Text, st.Mode) {
 			s.SettingsChanged()
 			s.DirtyTx = s.DirtyTx || mentions("uncommitted") && !mentions("session", "global")
+			s.LaxTx = s.LaxTx || strings.Contains(strings.ToLower(st.Text), "committed")
 		}
 	case write.Begin:
 		s.Unsure()

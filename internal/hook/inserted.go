@@ -151,8 +151,11 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 // the existing ones were locked. Such a row is locked now, so others still see it as it was.
 func (r *insertedRows) metStrangers() bool {
 	return slices.ContainsFunc(r.matches, func(m match) bool {
+		if !m.portable { // its gaps were locked instead, if the isolation level allows
+			return !r.gapLocks()
+		}
 		committed := r.keysOf(r.existing.table)
-		if m.portable && r.lookAside(committed, r.Pool, m) != nil {
+		if r.lookAside(committed, r.Pool, m) != nil {
 			return true
 		}
 		return slices.ContainsFunc(committed.rows, func(key []string) bool { return !r.expected[identity(key)] })

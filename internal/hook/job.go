@@ -2,17 +2,14 @@ package hook
 
 import (
 	"context"
-	"database/sql/driver"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 
 	"github.com/aqua-aqp/aqua/internal/impact"
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/plan"
-	"github.com/aqua-aqp/aqua/internal/sqltext"
+	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/stored"
-	"github.com/aqua-aqp/aqua/internal/wire"
 	"github.com/aqua-aqp/aqua/internal/write"
 )
 
@@ -22,8 +19,9 @@ type job struct {
 	generation *stored.Generation
 	def        *stored.Definition
 	synopses   []kind.Synopsis
-	effects    map[int]impact.Effect // by target
-	rows       *keySet               // the source rows that were retracted
+	effects    map[int]impact.Effect                           // by target
+	rows       *keySet                                         // the source rows that were retracted
+	earlier    func(schema.Path, schema.Column, string) string // see kind.Selection.Before
 }
 
 func (j *job) include(target int, e impact.Effect) {
@@ -97,12 +95,37 @@ func (j *job) add(changed []*keySet, strangers bool) error {
 		if err := j.referring(changed, true); err != nil {
 			return err
 		}
-		strangers = strangers || j.rows.size > known && !rekeys // rows that referred to nothing, and now do
+		adopted := j.rows.size > known && !rekeys // rows that referred to nothing, and now do
+		if adopted && j.st.Verb == write.Insert && known == 0 && !strangers && j.onlyNew(changed[0]) {
+			if err := j.retractOrphans(changed[0]); err != nil {
+				return err
+			}
+		} else {
+			strangers = strangers || adopted
+		}
 	}
 	if strangers {
 		return j.repair()
 	}
 	return j.apply(adding, j.synopses)
+}
+
+func (j *job) onlyNew(changed *keySet) bool {
+	inserted, ok := j.finder.(*insertedRows)
+	return ok && inserted.existing.size == 0 && changed.spilled == ""
+}
+
+// retractOrphans retracts the rows as they were before the parents that they refer to were inserted.
+func (j *job) retractOrphans(parents *keySet) error {
+	paths := j.def.PathsTo(parents.table.Name)
+	j.earlier = func(at schema.Path, _ schema.Column, now string) string {
+		if !slices.Contains(paths, at) {
+			return now
+		}
+		return "IF(" + anyOf(parents.names(j.def.JoinAlias(at)), parents.literals()) + ", NULL, " + now + ")"
+	}
+	defer func() { j.earlier = nil }()
+	return j.apply(retracting, j.synopses)
 }
 
 // repair copes with rows that changed without having been retracted. Copies can simply be made again; sums cannot.
@@ -175,60 +198,11 @@ func (j *job) apply(op operation, synopses []kind.Synopsis) error {
 }
 
 func (j *job) selection(from, where, token string, covered bool) kind.Selection {
-	sel := kind.Selection{From: from, Where: where, Lock: true, Token: token}
+	sel := kind.Selection{From: from, Where: where, Lock: true, Token: token, Before: j.earlier}
 	if covered {
 		return sel
 	}
 	return j.def.Covered(sel)
-}
-
-// hotStatement is the upkeep of one row, with placeholders for its key. Most writes are of one row,
-// and building and parsing their upkeep would take longer than running it.
-type hotStatement struct {
-	text string
-	args []int
-}
-
-func (h hotStatement) pick(all []driver.Value) []driver.Value {
-	args := make([]driver.Value, len(h.args))
-	for i, at := range h.args {
-		args[i] = all[at]
-	}
-	return args
-}
-
-type hotKey struct {
-	generation int64
-	synopsis   string
-	op         operation
-	covered    bool
-}
-
-func (j *job) hot(op operation, s kind.Synopsis, covered bool) (statements []hotStatement, args []driver.Value, ok bool) {
-	k := j.rows
-	if k.spilled != "" || len(k.rows) != 1 {
-		return nil, nil, false
-	}
-	values, positions := make([]string, len(k.columns)), []int{0}
-	args = []driver.Value{rand.Int64()}
-	for i, c := range k.columns {
-		sql, arg, ok := wire.Param(c, sqltext.Marker(i+1), k.rows[0][i])
-		if !ok {
-			return nil, nil, false
-		}
-		values[i], args, positions = sql, append(args, arg), append(positions, i+1)
-	}
-	key := hotKey{j.generation.ID, s.Name(), op, covered}
-	if cached, ok := j.snap.Derived.Load(key); ok {
-		return cached.([]hotStatement), args, true
-	}
-	sel := j.selection(k.relation(plan.Base), sqltext.Pairs(k.names(plan.Base), "=", values), sqltext.Marker(0), covered)
-	for _, sql := range op.sql(s, &j.def.Source, sel) {
-		text, order := sqltext.Bind(sql, sqltext.Mode{}, positions)
-		statements = append(statements, hotStatement{text, order})
-	}
-	j.snap.Derived.Store(key, statements)
-	return statements, args, true
 }
 
 // covered reports whether the rows are known to lie below the watermark. That only rises, so an

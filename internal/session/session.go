@@ -24,6 +24,7 @@ type Settings struct {
 	ForcedID    bool // insert_id is set, so the next id may be a low one
 	Increment   int64
 	DirtyReads  bool
+	GapLocks    bool   // the session's isolation level keeps new rows out of what a locking read has covered
 	RowLimit    bool   // sql_select_limit is set
 	Odd         string // a setting under which Aqua's SQL would mean something else
 }
@@ -40,6 +41,8 @@ type Tracker struct {
 	Locked bool
 	// DirtyTx says that the open transaction reads uncommitted rows.
 	DirtyTx bool
+	// LaxTx says that the open transaction, or the next one, may take no gap locks whatever the session's level.
+	LaxTx bool
 }
 
 type txState uint8
@@ -78,7 +81,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 		Mode:    sqltext.Mode{ANSIQuotes: has("ANSI_QUOTES"), NoBackslash: has("NO_BACKSLASH_ESCAPES")},
 		Pipes:   has("PIPES_AS_CONCAT"), Strict: has("STRICT_TRANS_TABLES") || has("STRICT_ALL_TABLES"), ZeroIsValue: has("NO_AUTO_VALUE_ON_ZERO"),
 		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), Increment: r.Int(7), RowLimit: r.Bool(8), ForcedID: r.Bool(10),
-		SafeUpdates: r.Bool(11), DirtyReads: r.String(12) == "READ-UNCOMMITTED",
+		SafeUpdates: r.Bool(11), DirtyReads: r.String(12) == "READ-UNCOMMITTED", GapLocks: !strings.HasPrefix(r.String(12), "READ-"),
 	}
 	switch i := slices.IndexFunc(oddModes, has); {
 	case i >= 0:
@@ -109,7 +112,7 @@ func (t *Tracker) Read() {
 }
 
 // Ended is called after COMMIT or ROLLBACK. With completion_type, either may start another transaction.
-func (t *Tracker) Ended() { t.tx, t.DirtyTx = unknown, false }
+func (t *Tracker) Ended() { t.tx, t.DirtyTx, t.LaxTx = unknown, false, false }
 
 // InTransaction reports whether the next statement will belong to a transaction that outlasts it.
 func (t *Tracker) InTransaction(ctx context.Context) (bool, error) {
