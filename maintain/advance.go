@@ -34,6 +34,8 @@ const (
 	// chunkTime is how long a chunk may hold its locks, and so keep a writer waiting.
 	chunkTime  = 100 * time.Millisecond
 	firstChunk = 2000
+	// leastChunk is as far as slowness shrinks a chunk. Below it the time goes on round trips, not on rows.
+	leastChunk = 500
 	markWait   = 50 * time.Millisecond
 )
 
@@ -144,7 +146,7 @@ func (w *walker) walk(ctx context.Context, ceiling key) error {
 			w.progress(w.chunk)
 		}
 		stuck = time.Now()
-		w.chunk = max(1, int64(float64(w.chunk)*min(2, float64(chunkTime)/float64(time.Since(start)))))
+		w.chunk = max(min(2*w.chunk, leastChunk), int64(float64(w.chunk)*min(2, float64(chunkTime)/float64(time.Since(start)))))
 	}
 }
 

@@ -76,9 +76,7 @@ func (s *store) honest(after string) (marks []record) {
 			}
 		}
 	}
-	if len(s.key.columns) > 0 {
-		s.sameAnswers(tx, after)
-	}
+	s.sameAnswers(tx, after)
 	return marks
 }
 
