@@ -120,7 +120,11 @@ func (h *hinted) forced(exact bool) (*outcome.Refusal, error) {
 		return outcome.Refuse(outcome.Requested, "the exact answer was asked for"), nil
 	case !h.conn.connector.options.approximate:
 		return outcome.Refuse(outcome.Disabled, "aquaApprox is off"), nil
-	case h.prepared == nil || h.home == "":
+	}
+	if coherent, err := h.conn.hook.Coherent(h.ctx); !coherent {
+		return outcome.Refuse(outcome.Session, "the transaction has written on top of an older snapshot"), err
+	}
+	if h.prepared == nil || h.home == "" {
 		return nil, nil
 	}
 	settings, err := h.conn.session.Settings(h.ctx)
@@ -172,6 +176,7 @@ func (h *hinted) present(a *plan.Answer) driver.Rows {
 	rows, aggregates := h.held(a)
 	h.report.answered(a, aggregates)
 	h.span.Answered(a)
+	h.conn.session.Answered()
 	if auditor := h.conn.connector.auditor; a.Mode != outcome.Precomputed && a.Total == nil && auditor.Wants() {
 		h.offer(auditor, a, aggregates)
 	}

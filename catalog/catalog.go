@@ -107,7 +107,7 @@ func (c *Catalog) Read(ctx context.Context, conn *db.Conn, name string) (*stored
 		}
 		c.mu.RLock()
 		if cause, ok := c.distrusted[key]; ok {
-			g.Marks = append(g.Marks, stored.Mark{Cause: cause})
+			g.Marks = append(g.Marks, stored.Mark{Cause: cause, Local: true})
 		}
 		c.mu.RUnlock()
 	}
@@ -127,6 +127,25 @@ func (c *Catalog) Leased(ctx context.Context, name string) (*stored.Snapshot, er
 		return snap, nil
 	}
 	return c.renew(ctx, name, e)
+}
+
+// Through stands in for Leased when the pool has no connection to give, and reads the registry through the
+// application's. If that shows a change, the snapshot has no schema and no details, so every write affects all.
+func (c *Catalog) Through(ctx context.Context, conn *db.Conn, name string) (*stored.Snapshot, error) {
+	snap := &stored.Snapshot{Taken: time.Now()}
+	var err error
+	snap.Generations, err = stored.Registry(name).List(ctx, conn)
+	if last := c.entry(name).leased.Load(); last != nil && err == nil {
+		if snap.Schema = last.Schema; snap.Signature() == last.Signature() {
+			snap.Generations, snap.Derived = last.Generations, last.Derived
+			return snap, nil
+		}
+		snap.Schema = nil
+	}
+	for _, g := range snap.Generations {
+		g.Details = new(stored.Details)
+	}
+	return snap, err
 }
 
 // Renew reads the registry ahead of the lease's end, and the schema if it is due, so that no statement waits for either.

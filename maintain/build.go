@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/aqua-aqp/aqua/internal/db"
-	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/job"
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/schema"
@@ -40,7 +39,7 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 		return id, err
 	}
 	for _, ddl := range triggerDDL(def, s, id) {
-		if err := m.persist(ddl); err != nil {
+		if err := m.alter(ddl); err != nil {
 			return id, err
 		}
 	}
@@ -155,7 +154,7 @@ func Restart(ctx context.Context, pool *db.Pool, def *stored.Definition) error {
 
 // loadWhole samples a table without a key, in one statement that locks nothing. Any write marks it stale.
 func loadWhole(ctx context.Context, c *db.Conn, def *stored.Definition) error {
-	digest, err := c.Query(ctx, digestSQL(def))
+	digest, err := c.Query(ctx, def.Digest(kind.Selection{}))
 	if err != nil {
 		return err
 	}
@@ -167,16 +166,6 @@ func loadWhole(ctx context.Context, c *db.Conn, def *stored.Definition) error {
 		}
 	}
 	return c.ExecAll(ctx, def.SetMark(kind.Everything, nil), "UPDATE "+def.Mark()+" SET digest = "+sqltext.Text(digest.Rows[0].String(0)))
-}
-
-// digestSQL sums up all that a generation reads.
-func digestSQL(def *stored.Definition) string {
-	r := def.Read(kind.Selection{}, def.Reads())
-	parts := []string{"''"}
-	for _, ref := range def.Reads() {
-		parts = append(parts, "COALESCE(CRC32("+r.Name.SQL(expr.Col(ref.Path, ref.Column))+"), 'n')")
-	}
-	return r.Select([]string{"CONCAT(COUNT(*), ':', COALESCE(SUM(CRC32(CONCAT_WS(',', " + sqltext.List(parts) + "))), 0))"}, "", "")
 }
 
 // oldestWrite is the age of the oldest running statement that may write to a generation's tables.

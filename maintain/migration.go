@@ -77,6 +77,16 @@ func (m *migration) persist(statements ...string) error {
 	return nil
 }
 
+// alter runs DDL on a table that the application may be using. While DDL waits, a transaction that has
+// read the table and then writes it dies of a deadlock. So it waits only if the table is never found idle.
+func (m *migration) alter(ddl string) error {
+	err := persist(m.ctx, 2*time.Second, func() error { return m.conn.ExecAll(m.ctx, "/*M! SET STATEMENT lock_wait_timeout = 0 FOR */ "+ddl) })
+	if db.Busy(err) {
+		return m.persist(ddl)
+	}
+	return err
+}
+
 func (m *migration) snapshot() (*stored.Snapshot, error) {
 	return catalog.New(m.Pool).Read(m.ctx, m.conn, m.Schema)
 }
@@ -167,7 +177,7 @@ func (m *migration) drop(prefix string) error {
 		}
 		for _, row := range t.Rows {
 			if name := row.String(0); strings.HasPrefix(name, prefix) {
-				if err := m.persist("DROP " + what[0] + " IF EXISTS " + sqltext.Table(m.Schema, name)); err != nil {
+				if err := m.alter("DROP " + what[0] + " IF EXISTS " + sqltext.Table(m.Schema, name)); err != nil {
 					return err
 				}
 			}

@@ -73,7 +73,7 @@ func (m *migration) verify(g *stored.Generation, s *schema.Schema) error {
 }
 
 func digestCheck(def *stored.Definition) string {
-	return "SELECT 1 FROM " + def.Mark() + " WHERE NOT CAST(digest AS BINARY) <=> CAST((" + digestSQL(def) + ") AS BINARY)"
+	return "SELECT 1 FROM " + def.Mark() + " WHERE NOT CAST(digest AS BINARY) <=> CAST((" + def.Digest(kind.Selection{}) + ") AS BINARY)"
 }
 
 // damage says what has happened to a generation's own tables and triggers, or to the definitions of those it reads.

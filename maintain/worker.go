@@ -23,6 +23,8 @@ const (
 	// worthFolding is the tail that is folded at once. A smaller one waits for foldEvery, since a fold has a fixed cost.
 	worthFolding = 500
 	foldEvery    = time.Second
+	// Work rests so many times as long as it took. A check may scan a table; a merge must keep up with the writers.
+	spotRest, mergeRest = 20, 2
 )
 
 // Work folds tails, merges changes and makes spot checks until ctx ends. In each round one process
@@ -85,7 +87,10 @@ func (w *worker) round(ctx context.Context, name string, earlier map[int64]*prog
 				stale++
 			}
 		}
-		if g.Blocked("") == nil {
+		if m := g.Blocked(""); m != nil && m.Local && w.write {
+			// Other processes must hear of it as soon as the mark can be stored.
+			_ = w.pool.With(ctx, func(c *db.Conn) error { return c.ExecAll(ctx, stored.Registry(name).SetMark(g.ID, *m, token())) })
+		} else if m == nil {
 			if w.states[g.ID] = earlier[g.ID]; earlier[g.ID] == nil {
 				w.states[g.ID] = &progress{nextSpot: time.Now().Add(spotEvery / 3)}
 			}
@@ -121,15 +126,15 @@ func (w *worker) round(ctx context.Context, name string, earlier map[int64]*prog
 func (w *worker) tend(ctx context.Context, c *db.Conn, snap *stored.Snapshot, g *stored.Generation) (busy bool, err error) {
 	p := w.states[g.ID]
 	cause := g.Def.Drift(snap.Schema)
-	timed := func(operation string, next *time.Time, every time.Duration, work func() error) {
+	timed := func(operation string, next *time.Time, every, rest time.Duration, work func() error) {
 		if start := time.Now(); cause == "" && err == nil && start.After(*next) {
 			end := w.telemetry.Upkeep(ctx, operation)
 			err = work()
 			end(err)
-			*next = time.Now().Add(max(every, 20*time.Since(start))) // work that must scan a table is done rarely
+			*next = time.Now().Add(max(every, rest*time.Since(start)))
 		}
 	}
-	timed("check", &p.nextSpot, spotEvery, func() (err error) {
+	timed("check", &p.nextSpot, spotEvery, spotRest, func() (err error) {
 		cause, err = spotCheck(ctx, c, g, &p.cursor)
 		return err
 	})
@@ -140,7 +145,7 @@ func (w *worker) tend(ctx context.Context, c *db.Conn, snap *stored.Snapshot, g 
 		err = nil
 	}
 	if slices.ContainsFunc(g.Def.Synopses, func(s kind.Synopsis) bool { _, ok := s.(kind.Merger); return ok }) {
-		timed("merge", &p.nextMerge, idlePause, func() error { return merge(ctx, c, g) })
+		timed("merge", &p.nextMerge, idlePause, mergeRest, func() error { return merge(ctx, c, g) })
 	}
 	if db.Is(err, db.NoSuchTable, db.UnknownColumn) {
 		cause = "a table or a column that it needs is gone"

@@ -120,7 +120,7 @@ func (c *changedRows) lockReferrers(unique []string) error {
 	}
 	for _, j := range c.jobs {
 		j.rows = c.keysOf(c.schema.Table(j.def.Table))
-		if err := j.referring([]*keySet{own}, false); err != nil {
+		if err := j.referring([]*keySet{own}, j.rows.glimpse); err != nil {
 			return err
 		}
 		if _, err := j.rows.lock(); err != nil {

@@ -1,6 +1,7 @@
 package hook
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"strconv"
@@ -53,6 +54,10 @@ func (c *call) follow(snap *stored.Snapshot, targets []*target) error {
 			_ = c.conn.ExecAll(c.ctx, "DROP TEMPORARY TABLE IF EXISTS "+sqltext.List(f.temporary)) // the next write drops leftovers
 		}
 	}()
+	// The statement's condition must hold for the same rows as when upkeep tried it.
+	if !c.session.OwnClock && c.st.ReadsClock() && c.conn.ExecAll(c.ctx, "SET timestamp = @@timestamp") == nil {
+		defer func() { _ = c.conn.ExecAll(context.WithoutCancel(c.ctx), "SET timestamp = DEFAULT") }()
+	}
 	return c.inTransaction(f.quiet(), f.retract, f.add)
 }
 

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/aqua-aqp/aqua/catalog"
 	"github.com/aqua-aqp/aqua/internal/db"
@@ -79,6 +78,7 @@ func (h *Hook) Run(ctx context.Context, st *write.Statement, args []driver.Value
 			return nil, c.pass()
 		}
 	}
+	h.session.View.Overlaid = h.session.View.Read
 	var err error
 	if c.settings, err = h.session.Settings(ctx); db.Fatal(err) {
 		return nil, err
@@ -137,6 +137,10 @@ func (c *call) track() {
 	case write.Read:
 		s.Read()
 	case write.Set:
+		s.OwnClock = s.OwnClock || strings.Contains(strings.ToLower(st.Text), "timestamp")
+		if mentions("select") {
+			s.Read()
+		}
 		if write.TouchesSettings(st.Text, st.Mode) {
 			s.SettingsChanged()
 			s.DirtyTx = s.DirtyTx || mentions("uncommitted") && !mentions("session", "global")
@@ -144,7 +148,7 @@ func (c *call) track() {
 		}
 	case write.Begin:
 		s.Unsure()
-		s.Locked = false
+		s.Locked, s.View = false, session.View{}
 	case write.End:
 		s.Ended()
 	case write.Use:
@@ -156,6 +160,7 @@ func (c *call) track() {
 		s.Unsure()
 		s.Locked = s.Locked || mentions("flush") && mentions("lock", "export")
 	case write.Program:
+		s.Read()
 		s.SettingsChanged()
 		s.Temporary = true
 		c.Catalog.Changed()
@@ -175,14 +180,10 @@ func (c *call) snapshot(name string) (*stored.Snapshot, error) {
 		return snap, err
 	}
 	c.Telemetry.Log().DebugContext(c.ctx, "aqua: cannot read the catalog", "error", db.Describe(err))
-	generations, err := stored.Registry(name).List(c.ctx, c.conn)
-	if db.Fatal(err) {
+	if snap, err = c.Catalog.Through(c.ctx, c.conn, name); db.Fatal(err) {
 		return nil, err
 	}
-	for _, g := range generations {
-		g.Details = new(stored.Details) // with no list of tables, every write affects it
-	}
-	return &stored.Snapshot{Generations: generations, Taken: time.Now()}, nil
+	return snap, nil
 }
 
 // query runs one of the hook's SELECTs, which may hold markers for the statement's arguments.

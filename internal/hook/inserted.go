@@ -98,7 +98,7 @@ func (r *insertedRows) lockExisting(m match) error {
 		}
 	}
 	locked := r.keysOf(table)
-	if err := locked.collect(locked.names(rowAlias), "FROM "+from+" WHERE "+where+" FOR UPDATE"); err != nil {
+	if err := locked.seize(locked.names(rowAlias), "FROM "+from+" WHERE "+where); err != nil {
 		return err
 	}
 	maps.Copy(r.expected, locked.seen)

@@ -48,8 +48,8 @@ func (j *job) direct(changed []*keySet) error {
 	return nil
 }
 
-// referring adds the source rows that the changed rows lead to. Unless it locks them, it may miss some.
-func (j *job) referring(changed []*keySet, lock bool) error {
+// referring adds the source rows that the changed rows lead to. Read adds them to the job's rows.
+func (j *job) referring(changed []*keySet, read func(values []string, rest string) error) error {
 	for target, rows := range changed {
 		for _, chain := range j.effects[target].Chains {
 			if rows.size == 0 {
@@ -57,11 +57,7 @@ func (j *job) referring(changed []*keySet, lock bool) error {
 			}
 			from, where := rows.selection(rowAlias)
 			from, last := j.chained(from, rowAlias, chain)
-			read, rest := j.rows.glimpse, "FROM "+from+" WHERE "+where
-			if lock {
-				read, rest = j.rows.collect, rest+" FOR UPDATE"
-			}
-			if err := read(j.rows.names(last), rest); err != nil {
+			if err := read(j.rows.names(last), "FROM "+from+" WHERE "+where); err != nil {
 				return err
 			}
 		}
@@ -74,7 +70,15 @@ func (j *job) retract(changed []*keySet) error {
 	if err := j.direct(changed); err != nil {
 		return err
 	}
-	if err := j.referring(changed, true); err != nil {
+	if err := j.referring(changed, j.rows.seize); err != nil {
+		return err
+	}
+	if j.comparesViews() { // rows may refer to them in the snapshot alone
+		if err := j.referring(changed, j.rows.collect); err != nil {
+			return err
+		}
+	}
+	if err := j.compareViews(); err != nil {
 		return err
 	}
 	return j.apply(retracting, j.synopses)
@@ -92,7 +96,7 @@ func (j *job) add(changed []*keySet, strangers bool) error {
 		return err
 	}
 	if known := j.rows.size; j.st.Verb != write.Delete {
-		if err := j.referring(changed, true); err != nil {
+		if err := j.referring(changed, j.rows.seize); err != nil {
 			return err
 		}
 		adopted := j.rows.size > known && !rekeys // rows that referred to nothing, and now do
@@ -103,6 +107,9 @@ func (j *job) add(changed []*keySet, strangers bool) error {
 		} else {
 			strangers = strangers || adopted
 		}
+	}
+	if err := j.compareViews(); err != nil {
+		return err
 	}
 	if strangers {
 		return j.repair()

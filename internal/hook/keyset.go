@@ -81,6 +81,11 @@ func (k *keySet) collectAside(pool *db.Pool, values []string, rest string) error
 	})
 }
 
+// seize is collect that locks the rows for writing.
+func (k *keySet) seize(values []string, rest string) error {
+	return k.collect(values, rest+" FOR UPDATE")
+}
+
 // glimpse is collect without locks, for when some of the rows are better than none.
 func (k *keySet) glimpse(values []string, rest string) error {
 	if k.own {

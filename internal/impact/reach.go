@@ -3,6 +3,7 @@ package impact
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
@@ -46,7 +47,7 @@ func (r *Reach) Text(text string, mode sqltext.Mode, writes bool) {
 	write.Walk(text, mode, func(t, next sqltext.Token) {
 		name := strings.ToLower(t.Name())
 		switch {
-		case t.Is("execute"), t.Is("binlog"):
+		case t.Is("execute"), t.Is("binlog"), t.IsName() && !utf8.ValidString(t.Text): // a name in another character set may be any
 			r.all = true
 		case t.Is("call"):
 			calling = true

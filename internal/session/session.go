@@ -43,6 +43,18 @@ type Tracker struct {
 	DirtyTx bool
 	// LaxTx says that the open transaction, or the next one, may take no gap locks whatever the session's level.
 	LaxTx bool
+	// OwnClock says that the application has set the session's timestamp.
+	OwnClock bool
+	View     View
+}
+
+// View is what is known of the snapshot that the open transaction reads. Writes and their upkeep act on the
+// latest rows, so on top of an older snapshot they can show synopses that do not fit the tables.
+type View struct {
+	Read     bool // a read may have fixed the snapshot
+	Fixed    bool // a read certainly has
+	Overlaid bool // a write has followed
+	Diverged bool // its upkeep may have met rows that the snapshot has otherwise
 }
 
 type txState uint8
@@ -96,23 +108,29 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 }
 
 // SettingsChanged is called after a statement that may have set a variable or the default schema.
-func (t *Tracker) SettingsChanged() { t.settings, t.tx, t.hidden = nil, unknown, nil }
+func (t *Tracker) SettingsChanged() {
+	t.settings, t.hidden = nil, nil
+	t.Unsure()
+}
 
 // Began is called when a transaction has certainly started.
-func (t *Tracker) Began() { t.tx, t.Locked = open, false }
+func (t *Tracker) Began() { t.tx, t.Locked, t.View = open, false, View{} }
 
 // Unsure is called after anything that may have started or ended a transaction, errors included.
-func (t *Tracker) Unsure() { t.tx = unknown }
+func (t *Tracker) Unsure() { t.tx, t.View.Fixed = unknown, false }
 
 // Read is called after a read. Its rows go to the application unseen, and may bring a deadlock that ends the transaction.
 func (t *Tracker) Read() {
-	if t.tx == open {
-		t.tx = unknown
+	if t.tx != idle {
+		t.tx, t.View.Read = unknown, true
 	}
 }
 
+// Answered is called after synopses were read.
+func (t *Tracker) Answered() { t.View.Fixed = t.tx != idle }
+
 // Ended is called after COMMIT or ROLLBACK. With completion_type, either may start another transaction.
-func (t *Tracker) Ended() { t.tx, t.DirtyTx, t.LaxTx = unknown, false, false }
+func (t *Tracker) Ended() { t.tx, t.DirtyTx, t.LaxTx, t.View = unknown, false, false, View{} }
 
 // InTransaction reports whether the next statement will belong to a transaction that outlasts it.
 func (t *Tracker) InTransaction(ctx context.Context) (bool, error) {
@@ -126,7 +144,7 @@ func (t *Tracker) InTransaction(ctx context.Context) (bool, error) {
 		case err == nil:
 			t.tx = open
 		case db.Is(err, db.NoSuchSavepoint):
-			t.tx = idle
+			t.tx, t.View = idle, View{}
 		default:
 			return true, err
 		}

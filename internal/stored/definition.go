@@ -9,6 +9,7 @@ import (
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
 )
 
 // Definition is one generation of the synopses of one source table. They are built together,
@@ -53,6 +54,20 @@ func (d *Definition) Reads() []expr.Ref {
 		}
 	}
 	return expr.Refs(list...)
+}
+
+// Digest is a SELECT that sums up all that the generation reads of the selected rows.
+func (d *Definition) Digest(sel kind.Selection) string {
+	r := d.Read(sel, d.Reads())
+	values := d.KeyColumns()
+	for _, ref := range d.Reads() {
+		values = append(values, r.Name.SQL(expr.Col(ref.Path, ref.Column)))
+	}
+	parts := []string{"''"}
+	for _, v := range values {
+		parts = append(parts, "COALESCE(CRC32("+v+"), 'n')")
+	}
+	return r.Select([]string{"CONCAT(COUNT(*), ':', COALESCE(SUM(CRC32(CONCAT_WS(',', " + sqltext.List(parts) + "))), 0))"}, "", "")
 }
 
 // Depends lists the columns of the table at a path whose change can change a synopsis.

@@ -59,6 +59,8 @@ type Mark struct {
 	Cause    string
 	// Pending marks cover a statement that may yet fail or be caught up with. Upkeep goes on under them.
 	Pending bool
+	// Local marks could not be stored, and are known to this process alone.
+	Local bool
 }
 
 // Blocked returns a mark that keeps a synopsis from use, or nil.

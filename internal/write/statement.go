@@ -107,6 +107,16 @@ func (st *Statement) Has(s Span, kind sqltext.Kind) bool {
 	return found
 }
 
+var clocks = strings.Fields(`now curdate curtime current_date current_time current_timestamp localtime localtimestamp
+	unix_timestamp utc_date utc_time utc_timestamp`)
+
+// ReadsClock reports whether the rows that the statement selects may depend on when it starts.
+func (st *Statement) ReadsClock() bool {
+	return slices.ContainsFunc([]Span{st.From, st.Where, st.Order, st.Select}, func(s Span) bool {
+		return Mentions(st.Text[s.Start:s.End], st.Mode, clocks...)
+	})
+}
+
 // Locking makes each SELECT in parentheses read the latest rows, as it does inside a write, and not a snapshot.
 func Locking(sql string, mode sqltext.Mode) string {
 	var unlocked []bool // for each open parenthesis, whether it holds a SELECT that does not lock yet

@@ -38,14 +38,14 @@ func TestAppendsOfOtherClientsAreSeenAndFolded(t *testing.T) {
 	s.fresh("the fold")
 }
 
-// An INSERT takes its ids first, and may insert its rows much later.
+// An INSERT takes its ids first, and may insert its rows much later. Here its first row is ignored, so it holds no lock.
 func TestFoldDoesNotPassAnIDThatIsTaken(t *testing.T) {
 	t.Parallel()
 	s := newStore(t, autoKey).built()
 	handle, holder := s.Open(""), s.session(s.Plain)
 	s.run(holder, "DO GET_LOCK(DATABASE(), 0)")
 	slow := background(func() error {
-		return s.try(s.Plain, "INSERT INTO"+newColumns+"VALUES (1, 1, 'lost', 1), (GET_LOCK(DATABASE(), 60), 1, 'lost', 1)")
+		return s.try(s.Plain, "INSERT IGNORE INTO"+newColumns+"VALUES (1, 999, 'lost', 1), (GET_LOCK(DATABASE(), 60), 1, 'lost', 1)")
 	})
 	s.blocked()
 	s.run(handle, "INSERT INTO"+newColumns+"VALUES (1, 1, 'lost', 1)")

@@ -103,8 +103,8 @@ func TestRandomWrites(t *testing.T) {
 					t.Errorf("table %s is not what the plain driver made", table)
 				}
 			}
-			if s.sameAnswers(s.Open(""), "the end") == 0 {
-				t.Error("no cube answers, so none was checked")
+			if s.refresh() != nil || s.sameAnswers(s.Open(""), "the end") == 0 {
+				t.Error("after a merge, the cubes that were kept do not answer")
 			}
 			if bad := s.Verify(); bad != nil {
 				t.Errorf("verify disagrees with the oracle: %+v", bad)

@@ -23,7 +23,7 @@ var shapes = map[string]shape{
 	"odd names": {
 		ddl: []string{
 			"CREATE TABLE `group` (`key` INT PRIMARY KEY, `where` VARCHAR(9))", "INSERT INTO `group` VALUES (0, 'a'), (1, 'b'), (2, 'c')",
-			"CREATE TABLE " + longName + " (`select` INT PRIMARY KEY, `a``b` INT, `k0` INT, `u` INT, `?` INT, FOREIGN KEY (k0) REFERENCES `group` (`key`))",
+			"CREATE TABLE " + longName + " (`select` INT PRIMARY KEY, `a``b` INT, `k0` INT, `u` INT, `?` INT, CONSTRAINT fk FOREIGN KEY (k0) REFERENCES `group` (`key`))",
 		},
 		table: longName, row: "%[1]d, %[1]d %% 7, %[1]d %% 3, %[1]d %% 11, 1",
 		workload: "SELECT g.`where`, SUM(`a``b`), SUM(u), SUM(`?`) FROM " + longName + " JOIN `group` g ON g.`key` = k0 GROUP BY 1",
