@@ -73,8 +73,11 @@ type sighting struct {
 
 func (w *worker) round(ctx context.Context, name string, earlier map[int64]*progress) (pause time.Duration, err error) {
 	snap, err := w.catalog.Renew(ctx, name)
-	if err != nil || len(snap.Generations) == 0 {
+	if err != nil {
 		return emptyPause, err
+	} else if len(snap.Generations) == 0 {
+		w.telemetry.Stale(ctx, name, 0)
+		return emptyPause, nil
 	}
 	var usable []*stored.Generation
 	var stale int64

@@ -15,6 +15,7 @@ import (
 type Settings struct {
 	model.Session
 	Mode        sqltext.Mode
+	Zone        string
 	Pipes       bool // || joins strings
 	Strict      bool
 	ZeroIsValue bool // 0 in an auto-increment column does not generate an id
@@ -91,6 +92,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 	s := &Settings{
 		Session: model.Session{Schema: r.String(0), UTC: slices.Contains([]string{"UTC", "+00:00", "Etc/UTC"}, r.String(2)), Charset: r.String(3)},
 		Mode:    sqltext.Mode{ANSIQuotes: has("ANSI_QUOTES"), NoBackslash: has("NO_BACKSLASH_ESCAPES")},
+		Zone:    r.String(2),
 		Pipes:   has("PIPES_AS_CONCAT"), Strict: has("STRICT_TRANS_TABLES") || has("STRICT_ALL_TABLES"), ZeroIsValue: has("NO_AUTO_VALUE_ON_ZERO"),
 		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), Increment: r.Int(7), RowLimit: r.Bool(8), ForcedID: r.Bool(10),
 		SafeUpdates: r.Bool(11), DirtyReads: r.String(12) == "READ-UNCOMMITTED", GapLocks: !strings.HasPrefix(r.String(12), "READ-"),

@@ -102,7 +102,7 @@ func (q *Query) End(err error) {
 	}
 	if q.reason != "" {
 		attrs = append(attrs, attribute.String("aqua.reason", string(q.reason)))
-		q.t.fallbacks.Add(q.ctx, 1, metric.WithAttributes(attrs...))
+		q.t.fallbacks.Add(q.ctx, 1, metric.WithAttributes(attrs...), metric.WithAttributes(errorAttributes(err)...))
 	}
 	q.span.SetAttributes(attrs...)
 	finish(q.span, err)

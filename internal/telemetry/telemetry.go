@@ -5,6 +5,7 @@ package telemetry
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"strconv"
@@ -65,7 +66,7 @@ func New(c Config) *Telemetry {
 	t.upkeep = histogram("aqua.upkeep.duration", "s", "Time spent keeping synopses current.", seconds...)
 	t.speedup = histogram("aqua.audit.speedup", "1", "Exact time over approximate time.", 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 	t.trueError = histogram("aqua.audit.error", "1", "Largest true relative error of an answer.", 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
-	t.fallbacks, _ = meter.Int64Counter("aqua.fallbacks", metric.WithUnit("{query}"), metric.WithDescription("Hinted queries that read base tables."))
+	t.fallbacks, _ = meter.Int64Counter("aqua.fallbacks", metric.WithUnit("{query}"), metric.WithDescription("Hinted queries that synopses alone did not answer."))
 	t.cache, _ = meter.Int64Counter("aqua.cache.lookups", metric.WithUnit("{lookup}"), metric.WithDescription("Look-ups of a remembered plan."))
 	t.audited, _ = meter.Int64Counter("aqua.audit.cells", metric.WithUnit("{cell}"), metric.WithDescription("Approximate cells compared with the truth."))
 	t.tail, _ = meter.Int64Gauge("aqua.tail.rows", metric.WithUnit("{row}"), metric.WithDescription("Rows above the watermark."))
@@ -134,7 +135,7 @@ func (t *Telemetry) Stale(ctx context.Context, schema string, count int64) {
 }
 
 func errorAttributes(err error) []attribute.KeyValue {
-	kind := "_OTHER"
+	kind := fmt.Sprintf("%T", err) // such as *aqua.FallbackError
 	switch code := db.CodeOf(err); {
 	case err == nil:
 		return nil

@@ -138,7 +138,7 @@ func (s *Server) firstLaunch() (err error) {
 	}
 	// Another process can take the port between our probe and the server's bind.
 	for range portAttempts {
-		if s.port, err = freePort(); err != nil {
+		if s.port, err = FreePort(); err != nil {
 			return err
 		}
 		if err = s.launch(); !errors.Is(err, errPortTaken) {
@@ -220,7 +220,8 @@ func (s *Server) end(signal syscall.Signal) error {
 	return nil
 }
 
-func freePort() (int, error) {
+// FreePort returns a port on loopback that was free a moment ago.
+func FreePort() (int, error) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return 0, err
