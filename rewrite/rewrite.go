@@ -124,3 +124,15 @@ func (c *choice) Run(ex plan.Executor) (*plan.Answer, error) {
 	}
 	return nil, refusal
 }
+
+// Inline implements plan.Inliner.
+func (c *choice) Inline(ex plan.Executor) (string, []string, error) {
+	for _, p := range c.cheapestFirst() {
+		if inliner, ok := p.Plan.(plan.Inliner); ok && p.Cost() <= ex.Budget() {
+			if sql, _, err := inliner.Inline(ex); sql != "" || err != nil {
+				return sql, []string{p.name}, err
+			}
+		}
+	}
+	return "", nil, nil
+}

@@ -53,7 +53,7 @@ func (d *cubeDesigner) dim(w *cubeWish, e *expr.Expr) (cube.Dim, error) {
 }
 
 func (d *cubeDesigner) level(w *cubeWish, dims []*expr.Expr) (cube.Level, error) {
-	level := cube.Level{Cells: d.cells(dims)}
+	level := cube.Level{Cells: d.cells(dims, w.where...)}
 	for _, e := range dims {
 		dim, err := d.dim(w, e)
 		if err != nil {
@@ -125,7 +125,7 @@ func (d *cubeDesigner) levelBytes(level cube.Level, measures []cube.Measure, ext
 }
 
 func (d *cubeDesigner) propose(name string, w *cubeWish, dims []*expr.Expr) (Proposal, error) {
-	c := &cube.Cube{Label: name, Joined: w.joined}
+	c := &cube.Cube{Label: name, Joined: w.joined, Where: w.where}
 	var err error
 	if c.Level, err = d.level(w, w.ordered(d.source, dims)); err != nil {
 		return Proposal{}, err
@@ -229,7 +229,7 @@ func (d *cubeDesigner) rangeOf(w *cubeWish, level cube.Level) (*cube.Range, int6
 			others = append(others, dim.Expr)
 		}
 	}
-	series, extent := float64(d.cells(others)), float64(r.Hi-r.Lo+1)
+	series, extent := float64(d.cells(others, w.where...)), float64(r.Hi-r.Lo+1)
 	dense := series*extent <= 2*float64(level.Cells)
 	if method == config.Prefix || method == "" && dense && level.Cells <= smallCube && d.mostlyRead() {
 		if r.Method = cube.Prefix; extent > 1e6 {
@@ -268,6 +268,9 @@ func (d *cubeDesigner) declaration(c *cube.Cube) config.Cube {
 		if m.Extremes != nil {
 			out.Extremes = append(out.Extremes, d.text(m.Expr))
 		}
+	}
+	for _, cond := range c.Where {
+		out.Where = append(out.Where, d.text(cond))
 	}
 	for _, key := range c.Joined {
 		out.Joins = append(out.Joins, d.alias(key.Ref.Path))

@@ -1,6 +1,7 @@
 package advisor
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,14 +22,16 @@ type cubeWish struct {
 	sums     []*expr.Expr
 	extremes []*expr.Expr
 	joined   []*expr.Expr
+	where    []*expr.Expr
 	levels   [][]*expr.Expr // roll-ups that are wanted
 	queries  []*model.Query
 	declared *config.Cube
 }
 
 // wishFor derives a cube from a query. Literals in its conditions are parameters, so what they are compared with becomes a dimension.
-func (s *source) wishFor(q *model.Query) *cubeWish {
-	w := &cubeWish{queries: []*model.Query{q}}
+// Only the fixed conditions are taken as they are.
+func (s *source) wishFor(q *model.Query, fixed []*expr.Expr) *cubeWish {
+	w := &cubeWish{queries: []*model.Query{q}, where: fixed}
 	if !q.Aggregates() || q.Has(model.Percentile) || q.FansOut() {
 		return nil
 	}
@@ -45,7 +48,9 @@ func (s *source) wishFor(q *model.Query) *cubeWish {
 		}
 	}
 	for _, cond := range q.Filter {
-		w.addCondition(s, cond, false)
+		if !slices.Contains(fixed, cond) {
+			w.addCondition(s, cond, false)
+		}
 	}
 	for _, key := range q.Keys {
 		if grain, _ := cube.Needs(key); grain == cube.NoGrain && key.Op != expr.Column && s.usable(key) && !key.Has(expr.String) &&
@@ -159,7 +164,7 @@ func (s *source) declaredWish(c config.Cube) (*cubeWish, error) {
 	for _, list := range []struct {
 		texts config.List
 		into  *[]*expr.Expr
-	}{{c.Dimensions, &w.dims}, {c.Measures, &w.sums}, {c.Extremes, &w.extremes}, {config.List{c.Range}, &w.ranged}} {
+	}{{c.Dimensions, &w.dims}, {c.Measures, &w.sums}, {c.Extremes, &w.extremes}, {c.Where, &w.where}, {config.List{c.Range}, &w.ranged}} {
 		for _, text := range slices.DeleteFunc(slices.Clone(list.texts), func(t string) bool { return t == "" }) {
 			bound, err := s.expressions(text)
 			if err != nil {
@@ -172,6 +177,9 @@ func (s *source) declaredWish(c config.Cube) (*cubeWish, error) {
 				expr.Intern(list.into, e)
 			}
 		}
+	}
+	if slices.ContainsFunc(w.where, (*expr.Expr).Zoned) {
+		return nil, errors.New("where: a condition on a TIMESTAMP means something else in each time zone")
 	}
 	if len(w.ranged) > 0 && (len(w.ranged) > 1 || expr.Find(w.dims, w.ranged[0]) < 0) {
 		return nil, fmt.Errorf("range %q is not one of the dimensions", c.Range)
@@ -222,4 +230,12 @@ func (w *cubeWish) at(grain cube.Grain, keep bool) []*expr.Expr {
 		expr.Intern(&dims, e)
 	}
 	return dims
+}
+
+// fixable lists the conditions that name values of a column. They may be fixed if nothing else makes a cube small enough.
+func (s *source) fixable(q *model.Query) []*expr.Expr {
+	return slices.DeleteFunc(slices.Clone(q.Filter), func(cond *expr.Expr) bool {
+		refs := expr.Refs(cond)
+		return cond.Op != expr.In && !cond.Is(expr.Infix, "=") || cond.Args[0].Op != expr.Column || len(refs) != 1 || refs[0].Dated() || !s.usable(cond)
+	})
 }

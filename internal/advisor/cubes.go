@@ -9,6 +9,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind/cube"
+	"github.com/aqua-aqp/aqua/internal/plan"
 	"github.com/aqua-aqp/aqua/internal/schema"
 )
 
@@ -28,7 +29,7 @@ func newCubeDesigner(s *source) (designer, error) {
 		d.wishes = append(d.wishes, w)
 	}
 	for _, q := range s.queries {
-		if w := s.wishFor(q); w != nil && s.config.Summaries() && !slices.ContainsFunc(w.dims, func(e *expr.Expr) bool { return !s.usable(e) }) {
+		if w := s.wishFor(q, nil); w != nil && s.config.Summaries() && !slices.ContainsFunc(w.dims, func(e *expr.Expr) bool { return !s.usable(e) }) {
 			d.wishes = append(d.wishes, w)
 		}
 	}
@@ -41,7 +42,10 @@ func newCubeDesigner(s *source) (designer, error) {
 func (d *cubeDesigner) interests() []*expr.Expr {
 	var list []*expr.Expr
 	for _, w := range d.wishes {
-		list = slices.Concat(list, w.dims, w.at(cube.Month, false), w.at(cube.Year, false), w.sums, w.extremes, w.joined)
+		list = slices.Concat(list, w.dims, w.at(cube.Month, false), w.at(cube.Year, false), w.sums, w.extremes, w.joined, w.where)
+		for _, q := range w.queries {
+			list = append(list, d.fixable(q)...)
+		}
 		for _, e := range w.dims {
 			if grain, column := cube.GrainOf(e); grain == cube.Day {
 				list = append(list, expr.Func("to_days", column))
@@ -51,12 +55,26 @@ func (d *cubeDesigner) interests() []*expr.Expr {
 	return list
 }
 
-// cells estimates the number of distinct combinations.
-func (s *source) cells(dims []*expr.Expr) int64 {
+// cells estimates the number of distinct combinations, among the rows that meet some conditions.
+func (s *source) cells(dims []*expr.Expr, where ...*expr.Expr) int64 {
 	if len(dims) == 0 {
 		return 1
 	}
-	_, counts, _ := s.pilot.joint(dims)
+	var key string
+	for _, e := range slices.Concat(dims, []*expr.Expr{nil}, where) {
+		key += strconv.Itoa(expr.Find(s.pilot.exprs, e)) + ","
+	}
+	if known, ok := s.pilot.cells[key]; ok {
+		return known
+	}
+	_, all, first := s.pilot.joint(slices.Concat(dims, where))
+	var counts []int
+	rows := 0.0
+	for group, count := range all {
+		if !slices.ContainsFunc(where, func(cond *expr.Expr) bool { p := s.pilot.of(cond); return p.numbers[p.codes[first[group]]] != 1 }) {
+			counts, rows = append(counts, count), rows+float64(count)*s.pilot.scale
+		}
+	}
 	product := 1.0
 	for _, e := range dims {
 		product *= s.pilot.distinct(s.pilot.of(e).counts)
@@ -65,7 +83,8 @@ func (s *source) cells(dims []*expr.Expr) int64 {
 	if estimate > 1.5*float64(len(counts)) {
 		estimate *= 1.15 // it is a lower bound, and loose where the pilot saw few of them
 	}
-	return int64(max(1, min(estimate, product, float64(s.Rows))))
+	s.pilot.cells[key] = int64(max(1, min(estimate, product, rows)))
+	return s.pilot.cells[key]
 }
 
 const (
@@ -107,11 +126,37 @@ func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
 				c.options = append(c.options, p)
 			}
 		}
+		if p, ok := d.restricted(name, w); ok && len(c.options) == 0 {
+			c.options = append(c.options, p)
+		}
 		if last != nil || len(c.options) > 0 {
 			list = append(list, c)
 		}
 	}
 	return list, nil
+}
+
+// fewValues is the most values of a column whose condition looks more like part of a report than like a parameter.
+const fewValues = 10
+
+// restricted is the last resort for a query whose cube would have nearly a cell for each row: a cube of the rows that it selects.
+func (d *cubeDesigner) restricted(name string, w *cubeWish) (Proposal, bool) {
+	if len(w.queries) != 1 || w.declared != nil {
+		return Proposal{}, false
+	}
+	q := w.queries[0]
+	fixed := slices.DeleteFunc(d.fixable(q), func(cond *expr.Expr) bool { return len(d.pilot.of(cond.Args[0]).counts) > fewValues })
+	if len(fixed) == 0 {
+		return Proposal{}, false
+	}
+	w = d.wishFor(q, fixed)
+	w.oneGrain()
+	p, err := d.propose(name, w, w.dims)
+	p.Remark = ", only for the same values of " + expr.Refs(fixed...)[0].Label()
+	for _, r := range expr.Refs(fixed...)[1:] {
+		p.Remark += " and " + r.Label()
+	}
+	return p, err == nil && p.Rows*10 <= d.Rows && d.cells(w.keyed, fixed...) <= plan.MaxGroups
 }
 
 // merged folds each derived wish into one that has its dimensions, where it becomes a roll-up.
@@ -126,7 +171,7 @@ func (d *cubeDesigner) merged() []*cubeWish {
 	for _, w := range slices.SortedStableFunc(slices.Values(d.wishes), func(a, b *cubeWish) int { return cmp.Compare(size[b], size[a]) }) {
 		i := slices.IndexFunc(kept, func(into *cubeWish) bool {
 			same := len(w.dims) == len(into.dims) && size[w] == size[into]
-			return w.declared == nil && (size[into] <= smallCube || same) && derivable(w.dims, into.dims) &&
+			return w.declared == nil && len(into.where) == 0 && (size[into] <= smallCube || same) && derivable(w.dims, into.dims) &&
 				len(w.joined) == len(into.joined) && derivable(w.joined, into.joined)
 		})
 		if i < 0 {

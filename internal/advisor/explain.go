@@ -74,6 +74,9 @@ func (a *Advisor) forecast(designs []*Design, q *Query, part *model.Query) (serv
 			return true, "from " + d.Table + "." + p.Name() + " (" + p.Kind() + ")" + p.Remark, nil
 		}
 	}
+	if q.nested {
+		return false, string(outcome.Unsupported) + ": only a cube can serve the aggregation nested in it" + d.source.unaffordable(part), nil
+	}
 	if _, refusal := d.Proposals[0].Plan(&d.Source, req); refusal != nil {
 		return false, refusal.Error() + d.source.unaffordable(part), nil
 	}

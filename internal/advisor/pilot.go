@@ -22,6 +22,7 @@ type pilot struct {
 	scale    float64 // table rows for each pilot row
 	exprs    []*expr.Expr
 	profiles []*profile
+	cells    map[string]int64 // estimates so far
 }
 
 const (
@@ -59,7 +60,7 @@ func (p *pilot) of(e *expr.Expr) *profile { return p.profiles[expr.Find(p.exprs,
 
 // runPilot reads the values of expressions for some rows.
 func (s *source) runPilot(list []*expr.Expr) (*pilot, error) {
-	p := new(pilot)
+	p := &pilot{cells: map[string]int64{}}
 	for _, e := range list {
 		expr.Intern(&p.exprs, e)
 	}

@@ -22,6 +22,7 @@ type Query struct {
 	Target  target.Target
 	Problem string // why it cannot be used, if it cannot
 	parts   []*model.Query
+	nested  bool // the parts stand inside SQL that runs as it is, so only an exact answer serves
 }
 
 // over lists the parts of the query whose source is t.
@@ -54,6 +55,17 @@ func (a *Advisor) bindQuery(q *Query) error {
 	}
 	bound, refusal := a.bind(text)
 	if refusal != nil {
+		// The aggregations nested in it may still be read from cubes.
+		done := 0
+		for _, n := range sqltext.NestedSelects(text, sqltext.Mode{}) {
+			nestable := refusal.Reason == outcome.Join || refusal.Reason == outcome.Unsupported
+			if inner, r := a.bind(text[n.Start:n.End]); nestable && n.Start > done && r == nil && inner.Source != nil && len(inner.Aggs) > 0 {
+				q.parts, q.nested, done = append(q.parts, inner), true, n.End
+			}
+		}
+		if q.nested {
+			return nil
+		}
 		return refusal
 	}
 	if !bound.Aggregates() && bound.Inputs == nil && q.Target.Rows == 0 {

@@ -169,11 +169,17 @@ func checkSession(q Query, s *session.Settings) *outcome.Refusal {
 // prepare binds and plans, and asks the server for the exact query's columns and cost.
 func prepare(ex *executor, settings *session.Settings, snap *stored.Snapshot) (*memo, error) {
 	m := &memo{expires: time.Now().Add(memoLife)}
-	bound, refusal := bind.Select(ex.tree, bind.World{
-		Schema: snap.Schema, Current: settings.Schema, Covered: func(table string) bool { return snap.Serving(table) != nil },
-	})
-	if m.refusal = refusal; refusal != nil {
-		return m, nil
+	world := bind.World{Schema: snap.Schema, Current: settings.Schema, Covered: func(table string) bool { return snap.Serving(table) != nil }}
+	req := &plan.Request{Target: ex.Target, Args: db.Row(ex.Args).Clone(), Session: settings.Session, Schema: snap.Schema.Name}
+	bound, refusal := bind.Select(ex.tree, world)
+	if refusal != nil {
+		var err error
+		if m.plan, m.names, err = ex.patch(refusal, world, *req, snap); m.plan == nil {
+			m.refusal = refusal
+			return m, err
+		}
+		m.budget, err = ex.exactBudget(new(model.Query))
+		return m, err
 	}
 	// This also has the server check the statement, and the user's right to run it.
 	probe, err := ex.describe()
@@ -189,14 +195,13 @@ func prepare(ex *executor, settings *session.Settings, snap *stored.Snapshot) (*
 			probe.Columns[i] = probe.Columns[i].OrNull()
 		}
 	}
-	req := &plan.Request{
-		Query: bound.Query, Target: ex.Target, Args: db.Row(ex.Args).Clone(), Session: settings.Session,
-		Schema: snap.Schema.Name, Columns: probe.Columns,
-	}
+	req.Query, req.Columns = bound.Query, probe.Columns
 	if m.plan, m.refusal = rewrite.Plan(req, snap); m.refusal != nil {
 		return m, nil
 	}
 	m.names = bound.Names
-	m.budget, err = ex.exactBudget(bound.Query)
+	if m.budget, err = ex.exactBudget(bound.Query); err == nil && m.plan.Cost() > overhead && m.plan.Cost() <= m.budget {
+		m.refusal, err = ex.race()
+	}
 	return m, err
 }

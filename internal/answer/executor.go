@@ -4,10 +4,12 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/model"
+	"github.com/aqua-aqp/aqua/internal/outcome"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/telemetry"
 )
@@ -20,6 +22,7 @@ type executor struct {
 	ctx       context.Context
 	telemetry *telemetry.Telemetry
 	budget    float64
+	guessed   bool // the exact query's cost may be far lower than EXPLAIN says
 }
 
 func (ex *executor) run(sql string) (*db.Table, error) {
@@ -63,6 +66,7 @@ type block struct {
 	subquery bool
 	rows     float64 // read in all
 	passing  float64 // that reach the next table
+	guessed  bool    // rows rests on the mean number of rows for a key
 }
 
 func (ex *executor) explain(sql string) ([]block, error) {
@@ -85,7 +89,7 @@ func (ex *executor) explain(sql string) ([]block, error) {
 		if rows := (db.Row{field(row, "rows")}).Float(0); rows > 0 {
 			b := &blocks[len(blocks)-1]
 			if field(row, "type") == "ref" && field(row, "ref") != "const" {
-				rows *= 2 // InnoDB halves its count of rows for each key
+				rows, b.guessed = 2*rows, true // InnoDB halves its count of rows for each key
 			}
 			b.passing *= rows
 			b.rows += b.passing * rowCost(field(row, "key"), field(row, "Extra"))
@@ -118,7 +122,7 @@ func (ex *executor) exactBudget(q *model.Query) (float64, error) {
 	})
 	cost := 0.0
 	for _, b := range blocks {
-		if b.subquery && hasSubquery {
+		if ex.guessed = ex.guessed || b.guessed; b.subquery && hasSubquery {
 			cost -= 3 * b.rows
 		} else {
 			cost += b.rows
@@ -128,6 +132,25 @@ func (ex *executor) exactBudget(q *model.Query) (float64, error) {
 		e.ExactRows = max(cost, 0)
 	}
 	return cost/leastGain - overhead, err
+}
+
+// raceTime is about what a sample's first step takes.
+const raceTime = 3 * time.Millisecond
+
+// race tries the exact query for a moment. EXPLAIN cannot know that a filter on a small
+// table leaves one row, from which an index then finds a handful.
+func (ex *executor) race() (*outcome.Refusal, error) {
+	if !ex.guessed {
+		return nil, nil
+	}
+	text, _ := sqltext.Limited(ex.exact(), ex.mode)
+	switch _, err := ex.run(db.Limited(raceTime, "COUNT(*) FROM ("+text+") AS _aqua_x")); {
+	case err == nil:
+		return outcome.Refuse(outcome.ExactIsCheap, "an index answers the query in under %s", raceTime), nil
+	case db.Fatal(err):
+		return nil, err
+	}
+	return nil, nil
 }
 
 // Explanation collects the statements of a plan. Under it, the exact query is not run.

@@ -8,6 +8,7 @@ type Cube struct {
 	Measures    List        `yaml:"measures,omitempty"`
 	Extremes    List        `yaml:"extremes,omitempty"` // nil means the measures
 	Joins       List        `yaml:"joins,omitempty"`    // inner joins that every query will have
+	Where       List        `yaml:"where,omitempty"`    // conditions that every query will have
 	Range       string      `yaml:"range,omitempty"`    // the dimension to sum ranges of
 	RangeMethod RangeMethod `yaml:"range_method,omitempty"`
 }

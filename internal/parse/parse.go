@@ -2,6 +2,7 @@
 package parse
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"sync"
@@ -93,7 +94,7 @@ func (t *Tree) normalise(sql string, mode sqltext.Mode) (string, *outcome.Refusa
 			refusal = outcome.Refuse(outcome.Unreadable, "the parser and the server would read the statement differently")
 		case tok.Kind == sqltext.Param:
 			params++
-			return " :v" + strconv.Itoa(params-1) + " ", true
+			return " :v" + cmp.Or(tok.Text[1:], strconv.Itoa(params-1)) + " ", true // a sqltext.Marker keeps its number
 		case tok.Kind == sqltext.Quoted:
 			return sqltext.Name(tok.Name()), true
 		case tok.Kind == sqltext.String && strings.ContainsAny(tok.Text, "\\\x01"):

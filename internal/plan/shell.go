@@ -122,34 +122,14 @@ func (s *Shell) gatherScalars(e *expr.Expr) {
 // SQL wraps inner, which yields the keys and one row for each group. Aggs gives each
 // aggregate's value in terms of inner's columns, and hidden what else the plan wants back.
 func (s *Shell) SQL(inner string, aggs, hidden []string) string {
-	q := s.req.Query
-	name := expr.Namer(func(e *expr.Expr) string {
-		switch e.Op {
-		case expr.Aggregate:
-			return aggs[e.Index]
-		case expr.GroupKey:
-			return Key(e.Index)
-		}
-		return ""
-	})
+	q, name := s.req.Query, outputNamer(aggs)
 	keep := "1"
 	if q.Having != nil {
 		keep = name.SQL(q.Having) + " IS TRUE"
 	}
 	columns := slices.Concat(name.All(q.Items), []string{keep}, name.All(s.leaves), s.req.Keys(), hidden)
 	sql := "SELECT " + q.Hints + sqltext.List(columns) + " FROM (" + inner + ") AS _aqua_g"
-	var order []string
-	for _, o := range q.Order {
-		if key := name.SQL(o.Expr); o.Desc {
-			order = append(order, key+" DESC")
-		} else {
-			order = append(order, key)
-		}
-	}
-	if len(order) > 0 {
-		sql += " ORDER BY " + sqltext.List(order)
-	}
-	return sql + " LIMIT " + strconv.Itoa(MaxGroups+1)
+	return sql + s.orderBy(name) + " LIMIT " + strconv.Itoa(MaxGroups+1)
 }
 
 func (s *Shell) firstLeaf() int { return len(s.req.Query.Items) + 1 }

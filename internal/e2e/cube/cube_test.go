@@ -103,6 +103,35 @@ func TestWorkloadLiteralsAreParameters(t *testing.T) {
 	}
 }
 
+func TestAnAggregationInsideOtherSQLIsReadFromACube(t *testing.T) {
+	t.Parallel()
+	const best = `WITH takings AS (SELECT store_id, SUM(price) AS total, COUNT(*) FROM sales WHERE day >= ? GROUP BY store_id HAVING COUNT(*) > ?)
+		SELECT s.id, total, total > ? FROM stores s JOIN takings ON takings.store_id = s.id WHERE total >= (SELECT AVG(total) FROM takings) ORDER BY s.id`
+	w := sales(t, 30_000)
+	w.Up(stored.Request{Budget: "50%", Workload: best})
+	db := w.Open("")
+	if got := same(t, db, w.Plain, best, "2024-02-11", 5, 1000); got.Mode != aqua.ModeMixed || len(got.Synopses) != 1 {
+		t.Errorf("mode %s from %v (%s)", got.Mode, got.Synopses, got.Detail)
+	}
+	const shadowed = `WITH sales AS (SELECT 1 AS store_id, 2.5 AS price), takings AS (SELECT store_id, SUM(price) AS total FROM sales GROUP BY store_id)
+		SELECT s.id, total FROM stores s JOIN takings ON takings.store_id = s.id`
+	same(t, db, w.Plain, shadowed)
+}
+
+func TestACubeOfSomeRowsServesOnlyItsOwnCondition(t *testing.T) {
+	t.Parallel()
+	const report = "SELECT SUM(price) FROM sales WHERE size = ? AND tag = 'b' AND step > ? AND qty < ? AND store_id > 1"
+	w := sales(t, 30_000)
+	w.Up(stored.Request{Budget: "50%", Workload: strings.Replace(report, "?", "'large'", 1)})
+	db, r := w.Open(""), rand.New(rand.NewPCG(1, 1))
+	scramble(t, db, r, 30_000, 40)
+	precomputed(t, db, w.Plain, report, "large", 7, 9)
+	if got := aquatest.Ask(t, db, hint+report, "small", 7, 9); got.Mode == aqua.ModePrecomputed {
+		t.Errorf("another size was answered from %v", got.Synopses)
+	}
+	verified(t, w)
+}
+
 func TestEdgesOfARangeComeFromTheSampleOrAnIndex(t *testing.T) {
 	t.Parallel()
 	const report = "SELECT COUNT(*), SUM(qty) FROM sales WHERE at BETWEEN '2024-01-09 13:00:00' AND '2024-06-20 08:30:00'"

@@ -31,7 +31,9 @@ type Cube struct {
 	Level              // the finest
 	Measures []Measure `json:"measures,omitempty"`
 	// Joined holds a key column of each inner-joined table. A source row that lacks one of them is left out.
-	Joined  []*expr.Expr `json:"joined,omitempty"`
+	Joined []*expr.Expr `json:"joined,omitempty"`
+	// Where holds conditions on columns. The cube has only the rows that meet them, and serves only queries that state them.
+	Where   []*expr.Expr `json:"where,omitempty"`
 	Rollups []Level      `json:"rollups,omitempty"`
 	Range   *Range       `json:"range,omitempty"`
 
@@ -80,6 +82,9 @@ func (c *Cube) Describe() string {
 		}
 	}
 	text := fmt.Sprintf("counts and %d measures by (%s)", len(c.Measures), strings.Join(dims, ", "))
+	for _, cond := range c.Where {
+		text += ", where " + cond.String()
+	}
 	if len(c.Rollups) > 0 {
 		text += fmt.Sprintf(", %d roll-ups", len(c.Rollups))
 	}
@@ -98,7 +103,7 @@ func (c *Cube) Reads() []expr.Ref {
 	for _, m := range c.Measures {
 		list = append(list, m.Expr)
 	}
-	return expr.Refs(append(list, c.Joined...)...)
+	return expr.Refs(slices.Concat(c.Where, list, c.Joined)...)
 }
 
 // A clustered index takes at most 16 columns and 3,072 bytes.

@@ -75,9 +75,14 @@ func filtered(req *plan.Request, without []*expr.Expr, with ...*expr.Expr) *plan
 }
 
 func (c *Cube) option(src *kind.Source, req *plan.Request, t table, w *window) *query {
-	p, rest := &query{src: src, req: req, window: w}, req
+	p := &query{src: src, req: req, window: w}
+	met, restricted := c.restriction(req)
+	if !restricted {
+		return nil
+	}
+	rest := filtered(req, met)
 	if w != nil {
-		rest = filtered(req, w.conds)
+		rest = filtered(rest, w.conds)
 	}
 	var ok, deltasOK bool
 	p.level, ok = t.read(src, rest)
@@ -93,6 +98,32 @@ func (c *Cube) option(src *kind.Source, req *plan.Request, t table, w *window) *
 		return nil
 	}
 	return p
+}
+
+// restriction finds the cube's own conditions among those of a query. It is not ok if one is missing.
+func (c *Cube) restriction(req *plan.Request) (met []*expr.Expr, ok bool) {
+	asLiteral := func(e *expr.Expr) *expr.Expr {
+		if e.Op != expr.Param {
+			return nil
+		}
+		switch v := req.Args[e.Index].(type) {
+		case int64:
+			return expr.Int(v)
+		case string:
+			if !strings.Contains(v, "'") {
+				return &expr.Expr{Op: expr.String, Text: "'" + v + "'"} // only compared, never sent
+			}
+		}
+		return nil
+	}
+	for _, cond := range c.Where {
+		i := slices.IndexFunc(req.Query.Filter, func(e *expr.Expr) bool { return expr.Equal(cond, e.Map(asLiteral)) })
+		if i < 0 {
+			return nil, false
+		}
+		met = append(met, req.Query.Filter[i])
+	}
+	return met, true
 }
 
 // cellCost is the cost of a cell in rows. It is low because a cube needs one step and is exact.
@@ -128,31 +159,52 @@ type forest []*query
 
 func (f forest) Cost() float64 { return f[0].cost() }
 
-func (f forest) Run(ex plan.Executor) (*plan.Answer, error) {
-	var cut *query
-	var cutSpan span
-	var unusable error
+// pick returns the first level whose cells the filter does not cut, or else the one with the finest cells.
+func (f forest) pick(ex plan.Executor) (best *query, bestSpan span, err error) {
 	for _, p := range f {
 		var s span
-		var err error
 		if p.window != nil {
-			s, err = p.window.resolve(ex)
+			if s, err = p.window.resolve(ex); outcome.As(err) != nil {
+				continue
+			} else if err != nil {
+				return nil, s, err
+			}
 		}
-		switch {
-		case outcome.As(err) != nil:
-			unusable = err
-		case err != nil:
-			return nil, err
-		case !s.cuts:
-			return p.answer(ex, p.parts(s))
-		case cut == nil || p.window.Dim.grain() < cut.window.Dim.grain():
-			cut, cutSpan = p, s
+		if !s.cuts {
+			return p, s, nil
+		}
+		if best == nil || p.window.Dim.grain() < best.window.Dim.grain() {
+			best, bestSpan = p, s
 		}
 	}
-	if cut == nil {
-		return nil, unusable
+	if best == nil {
+		return nil, bestSpan, err
 	}
-	return cut.withEdges(ex, cutSpan)
+	return best, bestSpan, nil
+}
+
+func (f forest) Run(ex plan.Executor) (*plan.Answer, error) {
+	p, s, err := f.pick(ex)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.cuts:
+		return p.withEdges(ex, s)
+	}
+	return p.answer(ex, p.parts(s))
+}
+
+// Inline implements plan.Inliner. A MIN or MAX must be checked before it is used, so it cannot be inlined.
+func (f forest) Inline(ex plan.Executor) (string, []string, error) {
+	p, s, err := f.pick(ex)
+	if outcome.As(err) != nil || err == nil && (s.cuts || p.req.Query.Has(model.Min, model.Max)) {
+		return "", nil, nil
+	} else if err != nil {
+		return "", nil, err
+	}
+	shell, _ := plan.NewShell(p.req)
+	inner, aggs, _ := p.merge(p.parts(s))
+	return shell.Plain(inner, aggs), nil, nil
 }
 
 // parts are the branches for the cells that lie wholly inside the window, with their deltas and their part of the tail.

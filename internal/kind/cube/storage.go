@@ -25,7 +25,8 @@ func (c *Cube) Tables(*kind.Source) []kind.Table {
 // summarise groups the selected source rows into cells, as added or as retracted. More columns may follow.
 func (c *Cube) summarise(src *kind.Source, sel kind.Selection, retract bool, cond func(dims []string) string, more ...string) string {
 	r := src.Read(sel, c.Reads())
-	var dims, conds []string
+	var dims []string
+	conds := r.Stable.All(c.Where)
 	for _, d := range c.Dims {
 		dims = append(dims, r.Stable.SQL(d.Expr))
 	}

@@ -115,7 +115,7 @@ func (a *aggregation) Cost() float64 {
 	d := a.settled.Load()
 	if d == nil {
 		// A first step is shallow. What it leads to is not known, so assume one more of a few times the size.
-		return 4*a.scanned(a.firstDesign())*a.rowCost() + a.probeCost()
+		return min(4*a.scanned(a.firstDesign()), a.scanned(a.onRung(0)))*a.rowCost() + a.probeCost()
 	}
 	return a.scanned(d)*a.rowCost() + a.probeCost()
 }
