@@ -107,7 +107,7 @@ func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
 			name = "counts"
 		}
 		var last []*expr.Expr
-		for grain := cube.Day; grain <= cube.Year && (grain == cube.Day || !c.declared); grain++ {
+		for grain := cube.Day; grain <= d.coarsest(w); grain++ {
 			dims := w.at(grain, true)
 			if grain > cube.Day && slices.EqualFunc(dims, last, expr.Equal) {
 				continue
@@ -134,6 +134,36 @@ func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
 		}
 	}
 	return list, nil
+}
+
+// coarsest is the grain beyond which the workload's date ranges would hold no whole cell.
+func (d *cubeDesigner) coarsest(w *cubeWish) cube.Grain {
+	if w.declared != nil {
+		return cube.Day
+	}
+	grain := cube.Year
+	for _, q := range w.queries {
+		var limits []expr.Limit
+		for _, cond := range q.Filter {
+			limits = append(limits, cond.Limits()...)
+		}
+		for _, lo := range limits {
+			for _, hi := range limits {
+				if g, _ := cube.GrainOf(lo.Of); g != cube.Day && (lo.Of.Op != expr.Column || !lo.Of.Ref.Dated()) || !expr.Equal(lo.Of, hi.Of) || lo.Op[0] == '<' || hi.Op[0] == '>' {
+					continue
+				}
+				width := expr.Namer(func(*expr.Expr) string { return "" }).SQL(expr.Func("datediff", hi.Value, lo.Value))
+				if lo.Value.Has(expr.Param) || hi.Value.Has(expr.Param) {
+					grain = min(grain, cube.Month)
+				} else if t, err := d.conn.Query(d.ctx, "SELECT "+width); err != nil || t.Rows[0].Int(0) < 27 {
+					return cube.Day
+				} else if t.Rows[0].Int(0) < 364 {
+					grain = min(grain, cube.Month)
+				}
+			}
+		}
+	}
+	return grain
 }
 
 // fewValues is the most values of a column whose condition looks more like part of a report than like a parameter.

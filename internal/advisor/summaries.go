@@ -40,7 +40,7 @@ func (c *candidate) bytes() int64 {
 // summaryShare is the most of the budget that derived summaries take. The rest keeps a sample for all other queries.
 const summaryShare = 0.8
 
-// proposeExtras chooses the synopses beside the samples. While they are too large, the largest gives way to its next option.
+// proposeExtras chooses the synopses beside the samples.
 func (a *Advisor) proposeExtras(designs []*Design, room int64) (spent int64, err error) {
 	var derived []*candidate
 	for _, d := range designs {
@@ -64,22 +64,7 @@ func (a *Advisor) proposeExtras(designs []*Design, room int64) (spent int64, err
 			}
 		}
 	}
-	limit := int64(summaryShare * float64(max(0, room-spent)))
-	total := func() (bytes int64) {
-		for _, c := range derived {
-			bytes += c.bytes()
-		}
-		return bytes
-	}
-	for total() > limit {
-		slices.MaxFunc(derived, func(a, b *candidate) int { return cmp.Compare(a.bytes(), b.bytes()) }).chosen++
-	}
-	// What gave way early may fit again now that a larger one has.
-	for _, c := range derived {
-		for c.chosen > 0 && total()-c.bytes()+c.options[c.chosen-1].Bytes <= limit {
-			c.chosen--
-		}
-	}
+	spent += fit(derived, int64(summaryShare*float64(max(0, room-spent))))
 	for _, d := range designs {
 		for _, c := range d.source.candidates {
 			if c.chosen < len(c.options) {
@@ -87,7 +72,27 @@ func (a *Advisor) proposeExtras(designs []*Design, room int64) (spent int64, err
 			}
 		}
 	}
-	return spent + total(), nil
+	return spent, nil
+}
+
+// fit chooses an option for as many candidates as the limit allows, and then improves them, the cheapest step first.
+func fit(candidates []*candidate, limit int64) (spent int64) {
+	for _, c := range candidates {
+		c.chosen = len(c.options)
+	}
+	step := func(c *candidate) int64 { return c.options[c.chosen-1].Bytes - c.bytes() }
+	unserved := func(c *candidate) int { return min(1, len(c.options)-c.chosen) }
+	for {
+		open := slices.DeleteFunc(slices.Clone(candidates), func(c *candidate) bool { return c.chosen == 0 || spent+step(c) > limit })
+		if len(open) == 0 {
+			return spent
+		}
+		next := slices.MinFunc(open, func(a, b *candidate) int {
+			return cmp.Or(cmp.Compare(unserved(a), unserved(b)), cmp.Compare(step(a), step(b)))
+		})
+		spent += step(next)
+		next.chosen--
+	}
 }
 
 // unaffordable tells of a summary that would have served a query.
