@@ -25,7 +25,13 @@ func Cut(sql string, mode sqltext.Mode) (rest string, t *target.Target, err erro
 			return "", false
 		}
 		found, err = append(found, settings...), errors.Join(err, cutErr)
+		if strayKey(others) {
+			err = errors.Join(err, errors.New("aqua: APPROX takes its keys in parentheses, as in APPROX(err=5%)"))
+		}
 		if strings.Trim(others, " \t\r\n,") == "" {
+			if strings.HasSuffix(sql[:tok.Pos], "--") {
+				return "/**/", true // a space would start a comment
+			}
 			return " ", true
 		}
 		return "/*+" + others + "*/", true
@@ -45,6 +51,22 @@ func Cut(sql string, mode sqltext.Mode) (rest string, t *target.Target, err erro
 	return rest, &parsed, nil
 }
 
+// strayKey reports whether a key=value stands outside all parentheses, where it would be ignored in silence.
+func strayKey(body string) bool {
+	s, depth := sqltext.Scan(body, sqltext.Mode{}), 0
+	for t := s.Next(); t.Kind != sqltext.EOF; t = s.Next() {
+		switch {
+		case t.Is("("):
+			depth++
+		case t.Is(")"):
+			depth--
+		case t.Is("=") && depth <= 0:
+			return true
+		}
+	}
+	return false
+}
+
 // cutComment separates the settings of each APPROX in a hint comment from the other hints.
 func cutComment(body string) (others string, settings []string, err error) {
 	s := sqltext.Scan(body, sqltext.Mode{})
@@ -59,9 +81,6 @@ func cutComment(body string) (others string, settings []string, err error) {
 			others += body[done:t.Pos] + " "
 			open := s.Peek()
 			if !open.Is("(") {
-				if strings.Contains(body[t.End():], "=") && !strings.Contains(body[t.End():], "(") {
-					return others, append(settings, ""), errors.New("aqua: APPROX takes its keys in parentheses, as in APPROX(err=5%)")
-				}
 				settings, done = append(settings, ""), t.End()
 				continue
 			}

@@ -82,6 +82,9 @@ func NewShell(req *Request) (*Shell, *outcome.Refusal) {
 		}
 	}
 	for _, e := range q.Outputs() {
+		if work(e) > maxWork {
+			return nil, outcome.Refuse(outcome.TooLarge, "an expression over aggregates is too large")
+		}
 		if e.Has(expr.Aggregate) {
 			for _, a := range e.Args {
 				gather(a)
@@ -103,6 +106,25 @@ func NewShell(req *Request) (*Shell, *outcome.Refusal) {
 		*bound.to = int(min(v.Lo, math.MaxInt32))
 	}
 	return s, nil
+}
+
+// maxWork bounds the nodes that are visited to evaluate one cell.
+const maxWork = 5000
+
+// work counts those nodes. IN, BETWEEN and NULLIF visit their first argument again, which compounds when they nest.
+func work(e *expr.Expr) float64 {
+	nodes := 1.0
+	if !e.Has(expr.Aggregate) {
+		return nodes
+	}
+	for i, a := range e.Args {
+		if i == 0 && (e.Op == expr.In || e.Op == expr.Between || e.Is(expr.Call, "nullif")) {
+			nodes += work(a) * float64(len(e.Args))
+		} else {
+			nodes += work(a)
+		}
+	}
+	return nodes
 }
 
 // gatherScalars adds the subqueries that stand as one value. Those after IN or ANY cannot be selected.

@@ -204,6 +204,7 @@ func (s shop) limits(t *testing.T) {
 		"tokens":     count + "id IN (" + strings.Repeat("1,", parse.MaxTokens) + "2)",
 		"nesting":    count + strings.Repeat("(", parse.MaxNesting+1) + "1" + strings.Repeat(")", parse.MaxNesting+1),
 		"depth":      count + "id" + strings.Repeat(" + 1", 210),
+		"repeats":    "SELECT " + strings.Repeat("(", 12) + "COUNT(*)" + strings.Repeat(" IN (1, 2, 3))", 12) + " AS n FROM orders",
 		"expansion":  "SELECT SUM(x) FROM (" + nested + ") t",
 		"aggregates": "SELECT " + strings.Join(many, ", ") + " FROM orders WHERE id < 9",
 	} {

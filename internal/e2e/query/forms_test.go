@@ -41,6 +41,11 @@ var forms = map[string][]string{
 		"SELECT COUNT(*)" + withRegion + "WHERE c.email LIKE '%1%' AND r.name <> 'east'",
 		"SELECT r.name, c.segment, SUM(total)" + withRegion + "WHERE c.segment IS NOT NULL GROUP BY r.name, c.segment WITH ROLLUP",
 		"SELECT store > 0 AS a, store * 1e0 > 0 AS b, SUM(total) FROM orders GROUP BY a, b WITH ROLLUP",
+		"SELECT COUNT(*) FROM orders WHERE TRIM(LEADING 'n' FROM note) REGEXP '^ote' AND BINARY note <> _utf8mb4'x' AND note <> N'y' COLLATE utf8_bin " +
+			"AND LOCATE('e', note) = 4 AND SUBSTRING(note, 1, 2) NOT LIKE 'a|%' ESCAPE '|' AND CONVERT(note USING latin1) > 0x41 AND !(quantity MOD 9 = 0) IS NOT NULL",
+		"SELECT COUNT(*) FROM orders WHERE day BETWEEN DATE '2024-01-01' AND TIMESTAMPADD(MONTH, 9, '2024-01-01') AND EXTRACT(YEAR_MONTH FROM day) > 202401 " +
+			"AND day < CURRENT_DATE + INTERVAL 9 YEAR AND (quantity & 7 | 1 << 2) ^ ~0 <> 0 AND (quantity, status) <> (1, 'open') AND - -quantity <=> quantity",
+		"SELECT COUNT(*) FROM orders WHERE quantity >= ALL (SELECT id FROM regions) AND JSON_EXTRACT(JSON_OBJECT('q', quantity), '$.q') > 1 AND CASE status WHEN 'open' THEN 0 ELSE 1 END",
 		"SELECT SUM(total) FROM orders WHERE note LIKE '%1%'",
 		"SELECT SUM(total), COUNT(t.tag) FROM orders o LEFT JOIN tags t ON t.customer_id = o.customer_id AND t.tag = 'tag0'",
 		"SELECT AVG(x) FROM (SELECT total * 2 AS x, status FROM (SELECT * FROM orders WHERE quantity > 2) a) b WHERE status = 'paid'",

@@ -36,6 +36,7 @@ func TestShop(t *testing.T) {
 
 	t.Run("documented", s.documented)
 	t.Run("forms", s.forms)
+	t.Run("generated", s.generated)
 	t.Run("protocols", s.protocols)
 	t.Run("sessions", s.sessions)
 	t.Run("fallbacks", s.fallbacks)

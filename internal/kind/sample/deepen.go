@@ -143,8 +143,8 @@ func (s *step) sendToBase(d *design, rows []int) bool {
 	d.base = slices.Clone(d.base)
 	for _, i := range rows {
 		key := s.shell.GroupLiterals(s.table, i)
-		if slices.ContainsFunc(d.base, func(o []string) bool { return slices.Equal(o, key) }) {
-			return false // its value does not survive as a literal
+		if s.weightOf(s.hidden(i)) == 1 || slices.ContainsFunc(d.base, func(o []string) bool { return slices.Equal(o, key) }) {
+			return false // it has been read in full already, or its value does not survive as a literal
 		}
 		d.base, size = append(d.base, key), size+s.hidden(i).Float(s.at.totals)
 	}

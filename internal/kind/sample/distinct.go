@@ -34,6 +34,9 @@ func (v view) distinctPlan() (plan.Plan, *outcome.Refusal) {
 	if q.Grouped > 0 && v.req.Target.AllGroups {
 		return nil, outcome.Refuse(outcome.GroupsUnproven, "a sample of values cannot promise every group")
 	}
+	if q.Grouped > 0 && (v.req.Counts == nil || q.Rollup) && v.req.Target.Fallback != target.Estimate {
+		return nil, outcome.Refuse(outcome.GroupsUnproven, "a group with few distinct values could be missing")
+	}
 	shell, refusal := plan.NewShell(v.req)
 	if refusal == nil {
 		refusal = shell.Boundable()
@@ -56,8 +59,10 @@ func (p *distinctCount) firstRung() int {
 }
 
 // Cost implements plan.Plan.
-func (p *distinctCount) Cost() float64 {
-	return p.rowCost() * float64(p.src.Rows) / float64(p.Weight<<p.firstRung())
+func (p *distinctCount) Cost() float64 { return p.costAt(p.firstRung()) }
+
+func (p *distinctCount) costAt(rung int) float64 {
+	return p.rowCost() * float64(p.src.Rows) / float64(p.Weight<<rung)
 }
 
 func (p *distinctCount) sql(weight int64) string {
@@ -95,6 +100,9 @@ func (p *distinctCount) Run(ex plan.Executor) (*plan.Answer, error) {
 	q, t := p.req.Query, p.req.Target
 	var rowsRead int64
 	for rung := p.firstRung(); ; {
+		if p.costAt(rung) > ex.Budget() {
+			return nil, outcome.Refuse(outcome.ExactIsCheap, "the sample would have to be read as far as the tables")
+		}
 		w := float64(p.Weight << rung)
 		table, err := ex.Query(p.sql(p.Weight << rung))
 		if err != nil {

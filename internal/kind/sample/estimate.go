@@ -66,6 +66,9 @@ func (st *statement) estimate(agg int, totals, slopes []float64, weight int64) (
 			n--
 		}
 		est.Value = max(0, totals[at.squares]-sum*mean) / n
+		if count > 1 && est.Value*n < 1e-9*totals[at.squares] { // the difference has lost its digits
+			est.Pad = 1e-12 * totals[at.squares] / n
+		}
 		grad[at.squares], grad[at.sum], grad[at.count] = 1/n, -2*mean/n, (mean*mean-est.Value)/n
 		centre := mean + st.moments.terms[at.sum].centre
 		effect = func(in expr.Interval) float64 {
@@ -111,14 +114,14 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 			*est = plan.Estimate{Value: h.Float(st.at.size), Exact: true}
 		default:
 			*est, grads[i] = st.estimate(i, totals, slopes, weight)
-			est.Exact = weight == 1 || est.Reach == 0 && !est.Null // no unread row could move it
+			est.Exact = weight == 1 && est.Null || est.Reach == 0 && est.Pad == 0 && !est.Null // no unread row could move it
 			correction := 0.0
 			for term, slope := range slopes {
 				correction += grads[i][term] * slope
 			}
 			grads[i][0] -= correction
 			if st.distributionFree() && !est.Exact {
-				est.Pad, est.Reach = st.guaranteed(i, h, weight, delta/float64(st.rungs()*st.widestExpression())), 0
+				est.Pad, est.Reach = est.Pad+st.guaranteed(i, h, weight, delta/float64(st.rungs()*st.widestExpression())), 0
 			}
 		}
 	}

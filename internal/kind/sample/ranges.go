@@ -29,7 +29,7 @@ func (v view) ranges(tier int, live map[string]expr.Interval) expr.Ranges {
 	return expr.Ranges{Filter: v.req.Query.Filter, Args: v.req.Args, Known: func(e *expr.Expr) (expr.Interval, bool) {
 		for _, f := range v.Fences {
 			if expr.Equal(f.Expr, e) && (!e.Zoned() || v.req.Session.UTC) {
-				return f.At(tier), true
+				return blurred(f.At(tier)), true
 			} else if expr.Equal(f.Expr, e) && e.Is(expr.Call, "to_days") {
 				return f.At(tier).Add(expr.Interval{Lo: -1, Hi: 1}), true
 			}
@@ -42,6 +42,14 @@ func (v view) ranges(tier int, live map[string]expr.Interval) expr.Ranges {
 	}}
 }
 
+// blurred widens a range whose ends are so large that the server compared them as doubles, and took neighbours for equal.
+func blurred(in expr.Interval) expr.Interval {
+	if reach := in.Reach(); reach >= 1e15 {
+		return in.Add(expr.Interval{Lo: -reach * 1e-15, Hi: reach * 1e-15})
+	}
+	return in
+}
+
 // beyondFence reports whether the filter rules out every row inside some fence.
 func (v view) beyondFence() bool {
 	for _, cond := range v.req.Query.Filter {
@@ -51,7 +59,7 @@ func (v view) beyondFence() bool {
 				continue
 			}
 			value := expr.Ranges{Args: v.req.Args}.Of(l.Value)
-			if l.Op[0] != '<' && value.Lo > v.Fences[i].Hi || l.Op[0] != '>' && value.Hi < v.Fences[i].Lo {
+			if in := blurred(v.Fences[i].At(0)); l.Op[0] != '<' && value.Lo > in.Hi || l.Op[0] != '>' && value.Hi < in.Lo {
 				return true
 			}
 		}
