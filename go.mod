@@ -3,6 +3,7 @@ module github.com/aqua-aqp/aqua
 go 1.26.8
 
 require (
+	github.com/DATA-DOG/go-sqlmock v1.5.2
 	github.com/go-sql-driver/mysql v1.11.0
 	github.com/golang/glog v1.2.5
 	github.com/hashicorp/golang-lru/v2 v2.0.7

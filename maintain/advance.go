@@ -25,6 +25,7 @@ type walker struct {
 	chunk    int64
 	patience time.Duration // how long to go on trying while rows are locked
 	progress func(rows int64)
+	shutOut  time.Time // since when writers have kept it from the watermark, if they do
 }
 
 // key is a source key as literals. A nil key is the start or the end of the table.
@@ -84,14 +85,25 @@ func plainly(rest string) string { return "SELECT " + rest }
 // Holding nothing, it is the cheapest victim should a deadlock form, and writers queue behind it only briefly.
 func (w *walker) lockMark(ctx context.Context) (key, kind.Reach, error) {
 	k, reach, err := w.watermark(ctx, func(rest string) string { return plainly(rest) + " FOR UPDATE" })
-	if !db.Is(err, db.LockTimeout) {
-		return k, reach, err
+	if db.Is(err, db.LockTimeout) {
+		if w.shutOut.IsZero() {
+			w.shutOut = time.Now()
+		}
+		// Transactions that overlap and outlast the wait would shut it out for good, so the wait grows.
+		wait := min(markWait+time.Since(w.shutOut)/4, time.Second)
+		if err := w.conn.ExecAll(ctx, "SET innodb_lock_wait_timeout = 1"); err != nil {
+			return nil, 0, err
+		}
+		k, reach, err = w.watermark(ctx, func(rest string) string { return db.Limited(wait, rest+" FOR UPDATE") })
+		err = errors.Join(err, w.conn.ExecAll(ctx, "SET "+db.NoWait))
+		if wait == time.Second { // one long transaction is in the way, and must not make the others queue again and again
+			w.shutOut = time.Now()
+		}
 	}
-	if err := w.conn.ExecAll(ctx, "SET innodb_lock_wait_timeout = 1"); err != nil {
-		return nil, 0, err
+	if err == nil {
+		w.shutOut = time.Time{}
 	}
-	k, reach, err = w.watermark(ctx, func(rest string) string { return db.Limited(markWait, rest+" FOR UPDATE") })
-	return k, reach, errors.Join(err, w.conn.ExecAll(ctx, "SET "+db.NoWait))
+	return k, reach, err
 }
 
 func (w *walker) between(after, upTo key) string {
@@ -134,7 +146,9 @@ func (w *walker) walk(ctx context.Context, ceiling key) error {
 		done, err := w.step(ctx, ceiling)
 		switch {
 		case db.Busy(err) && time.Since(stuck) < w.patience:
-			w.chunk = max(1, w.chunk/2)
+			if w.shutOut.IsZero() { // a row was locked
+				w.chunk = max(1, w.chunk/2)
+			}
 			if err := sleep(ctx, min(5*time.Millisecond+time.Since(stuck)/4, time.Second)); err != nil {
 				return err
 			}

@@ -3,9 +3,7 @@ package maintain
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/aqua-aqp/aqua/internal/db"
@@ -46,11 +44,17 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 	if err := m.persist(m.registry.SetState(id, stored.Building)); err != nil {
 		return id, err
 	}
-	return id, fill(m.ctx, m.Env, m.conn, def)
+	var joined []*schema.Table
+	// Copies are made under locks. Sums are read from a snapshot, which lacks what open transactions have written.
+	if !m.Alone && slices.ContainsFunc(def.Synopses, func(s kind.Synopsis) bool { _, ok := s.(kind.Copier); return !ok }) {
+		joined = slices.DeleteFunc(s.Sorted(), func(t *schema.Table) bool { return t.Name == def.Table || def.Shapes[t.Name] == "" })
+	}
+	return id, fill(m.ctx, m.Env, m.conn, def, joined)
 }
 
 // fill loads an empty generation that hooks already keep current, or soon will.
-func fill(ctx context.Context, env job.Env, c *db.Conn, def *stored.Definition) error {
+// Joined lists the tables, other than the source, that a transaction may have written before it knew of the generation.
+func fill(ctx context.Context, env job.Env, c *db.Conn, def *stored.Definition, joined []*schema.Table) error {
 	w := &walker{conn: c, def: def, patience: buildPatience}
 	var ceiling key
 	if def.Tail {
@@ -75,6 +79,12 @@ func fill(ctx context.Context, env job.Env, c *db.Conn, def *stored.Definition) 
 	case def.Tail && ceiling == nil: // the table is empty, and all that comes is tail
 	default:
 		err = load(ctx, env, w, ceiling)
+	}
+	for _, t := range joined {
+		if err == nil {
+			env.Progress("waiting for open transactions on "+t.Name, 0, 0)
+			err = outlast(ctx, c, def.Schema, t)
+		}
 	}
 	for _, s := range def.Synopses {
 		if finisher, ok := s.(kind.Finisher); ok && err == nil {
@@ -144,11 +154,15 @@ func empty(ctx context.Context, w *walker) error {
 // Restart fills a generation again after its table was truncated. No query may be using it,
 // and no writer may still trust an earlier watermark.
 func Restart(ctx context.Context, pool *db.Pool, def *stored.Definition) error {
-	return pool.With(ctx, func(c *db.Conn) error {
+	return pool.Once(ctx, func(c *db.Conn) error {
+		if held, err := lock(ctx, c, "fold", def.Schema, 10); !held {
+			return errors.Join(err, errors.New("background work did not give way"))
+		}
+		defer unlock(ctx, c, "fold", def.Schema)
 		if err := empty(ctx, &walker{conn: c, def: def, patience: 10 * time.Second}); err != nil || def.Tail {
 			return err // with a tail, the folder takes it from here
 		}
-		return fill(ctx, job.Env{Alone: true}, c, def)
+		return fill(ctx, job.Env{Alone: true}, c, def, nil)
 	})
 }
 
@@ -166,38 +180,6 @@ func loadWhole(ctx context.Context, c *db.Conn, def *stored.Definition) error {
 		}
 	}
 	return c.ExecAll(ctx, def.SetMark(kind.Everything, nil), "UPDATE "+def.Mark()+" SET digest = "+sqltext.Text(digest.Rows[0].String(0)))
-}
-
-// oldestWrite is the age of the oldest running statement that may write to a generation's tables.
-// Without the PROCESS privilege, it sees only those of the same user.
-func oldestWrite(ctx context.Context, c *db.Conn, def *stored.Definition) (age time.Duration, found bool, err error) {
-	conds := []string{"INFO REGEXP '(?i)(^|[^a-z_])(call|execute)[^a-z_]'"}
-	for _, name := range def.TableNames() {
-		conds = append(conds, "LOCATE("+sqltext.Text(strings.ToLower(name))+", LOWER(CONVERT(INFO USING utf8mb4)))")
-	}
-	t, err := c.Query(ctx, "SELECT MAX(TIME) FROM information_schema.PROCESSLIST WHERE ID != CONNECTION_ID() AND INFO NOT LIKE '"+sqltext.Tag+"%'"+
-		" AND INFO REGEXP '(?i)(^|[^a-z_])(insert|replace|update|delete|load|call|execute)[^a-z_(]' AND "+sqltext.Or(conds...))
-	if err != nil {
-		return 0, false, err
-	}
-	return time.Duration(t.Rows[0].Int(0)+1) * time.Second, !t.Rows[0].Null(0), nil // TIME is rounded down
-}
-
-// outwait returns when the writes that are running now have ended.
-func outwait(ctx context.Context, env job.Env, c *db.Conn, def *stored.Definition) error {
-	for start := time.Now(); ; {
-		age, found, err := oldestWrite(ctx, c, def)
-		if err != nil || !found || age < time.Since(start) {
-			return err
-		}
-		if time.Since(start) > buildPatience {
-			return fmt.Errorf("a write to %s has been running for %s; try again when it has ended", def.Table, age)
-		}
-		env.Progress("waiting for running writes to "+def.Table, 0, 0)
-		if err := sleep(ctx, 50*time.Millisecond); err != nil {
-			return err
-		}
-	}
 }
 
 var errOvertaken = errors.New("a write that could not be followed overlapped the build")

@@ -64,6 +64,7 @@ type progress struct {
 	nextSpot     time.Time
 	cursor       key
 	chunk        int64
+	shutOut      time.Time
 }
 
 type sighting struct {
@@ -179,7 +180,7 @@ func (w *worker) condemn(ctx context.Context, c *db.Conn, g *stored.Generation, 
 // before its row exists, so a gap in the ids may yet be filled. It is safe to pass keys without
 // gaps, and keys that were seen before any running write began. Rows that exist are guarded by their locks.
 func (w *worker) fold(ctx context.Context, c *db.Conn, g *stored.Generation, p *progress) (busy bool, err error) {
-	walk := &walker{conn: c, def: g.Def, chunk: p.chunk}
+	walk := &walker{conn: c, def: g.Def, chunk: p.chunk, shutOut: p.shutOut}
 	from, _, err := walk.watermark(ctx, plainly)
 	if err != nil {
 		return false, err
@@ -221,6 +222,7 @@ func (w *worker) fold(ctx context.Context, c *db.Conn, g *stored.Generation, p *
 	}
 	end := w.telemetry.Upkeep(ctx, "fold")
 	err = walk.walk(ctx, ceiling)
+	p.shutOut = walk.shutOut
 	if end(err); err == nil {
 		p.aged, p.folded, p.chunk = now, time.Now(), walk.chunk
 	}

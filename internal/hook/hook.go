@@ -133,7 +133,9 @@ func (c *call) track() {
 	st, s := c.st, c.session
 	mentions := func(words ...string) bool { return write.Mentions(st.Text, st.Mode, words...) }
 	switch st.Verb {
-	case write.Insert, write.Replace, write.Update, write.Delete, write.Opaque:
+	case write.Insert, write.Replace, write.Update, write.Delete:
+	case write.Opaque:
+		s.Unsure()
 	case write.Read:
 		s.Read()
 	case write.Set:
@@ -163,7 +165,9 @@ func (c *call) track() {
 		s.Read()
 		s.SettingsChanged()
 		s.Temporary = true
-		c.Catalog.Changed()
+		if st.Compound || c.opening() != "CALL" { // a procedure can create no trigger and no routine
+			c.Catalog.Changed()
+		}
 	default:
 		s.SettingsChanged()
 		s.Temporary = s.Temporary || mentions("temporary")

@@ -29,8 +29,10 @@ func (c *call) inTransaction(quiet bool, before func(own bool) error, after func
 	if t.own {
 		begin = "START TRANSACTION"
 	}
-	if err := c.conn.ExecAll(c.ctx, begin); err != nil {
+	if err := c.conn.ExecAll(c.ctx, begin); db.Fatal(err) {
 		return err
+	} else if err != nil {
+		return c.unbracketed(err)
 	}
 	if err := before(t.own); err != nil {
 		t.undo()
@@ -70,6 +72,18 @@ func (c *call) inTransaction(quiet bool, before func(own bool) error, after func
 		return mysql.ErrInvalidConn // database/sql would run the statement again
 	}
 	return err
+}
+
+// unbracketed runs the statement with marks in place of upkeep. A transaction that has used an Aria table allows no savepoint.
+func (c *call) unbracketed(refusal error) error {
+	marks, err := c.reached("a write could not be followed: its savepoint failed with " + db.Describe(refusal))
+	if err == nil {
+		err = c.mark(marks)
+	}
+	if err != nil {
+		return err
+	}
+	return c.pass()
 }
 
 // undo takes back the statement and its upkeep. If that fails too, the

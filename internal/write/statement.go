@@ -162,7 +162,8 @@ func (st *Statement) EachRow(visit func(values []Span)) {
 	}
 	p := st.parserAt(st.Values)
 	for p.accept("row"); p.accept("("); p.accept("row") {
-		for row = row[:0]; !p.at.Is(")") && p.at.Kind != sqltext.EOF; p.accept(",") {
+		row = row[:0]
+		for more := !p.at.Is(")"); more; more = p.accept(",") {
 			row = append(row, p.until(","))
 		}
 		visit(row)

@@ -2,6 +2,7 @@ package upkeep
 
 import (
 	"context"
+	"strings"
 	"testing"
 
 	"github.com/aqua-aqp/aqua/internal/aquatest"
@@ -49,6 +50,38 @@ func TestTwoProcessesWriteDuringBuildFoldAndRebuild(t *testing.T) {
 				s.fresh("the last fold")
 			})
 		}
+	}
+}
+
+// stages passes on the stages of a build.
+type stages chan string
+
+func (stages) Note(string)                         {}
+func (c stages) Progress(stage string, _, _ int64) { c <- stage }
+
+// The transaction did no upkeep, since there was nothing to keep up, and the sample has no reason to read its row.
+func TestBuildWaitsForAnEarlierTransaction(t *testing.T) {
+	t.Parallel()
+	s, request, seen := newStore(t, autoKey), design, make(stages, 1000)
+	request.Config = "tables: {orders: {columns: [status, total], strata: [status]}}"
+	conn := s.session(s.Open(""))
+	s.run(conn, "BEGIN", "UPDATE regions SET name = 'moved' WHERE id = 1")
+	env := s.Env
+	env.Alone, env.Observer = false, seen
+	built := background(func() error {
+		defer close(seen)
+		_, err := maintain.Up(context.Background(), env, request, false)
+		return err
+	})
+	for stage := range seen {
+		if strings.HasSuffix(stage, "transactions on regions") {
+			break
+		}
+	}
+	s.run(conn, "COMMIT")
+	aquatest.Must(t, <-built)
+	if s.fresh("the commit"); s.sameAnswers(conn, "the commit") != 2 {
+		t.Error("the cubes do not answer")
 	}
 }
 

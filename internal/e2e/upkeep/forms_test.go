@@ -156,6 +156,7 @@ func TestWhatCannotBeFollowedGoesStale(t *testing.T) {
 		{"UPDATE", []string{"SET sql_mode = 'HIGH_NOT_PRECEDENCE'", bump}},
 		{"INSERT", []string{bump, "DELETE FROM orders WHERE id = 9", "SET insert_id = 9", "INSERT INTO" + newColumns + "VALUES (9, 1, 'lost', 1)"}},
 		{"could not be found", []string{"INSERT INTO" + orderColumns + "VALUES (1.2, 1, 1, 'paid', 1) ON DUPLICATE KEY UPDATE total = total + 1"}},
+		{"savepoint", []string{"CREATE TABLE aria (n INT) ENGINE = Aria", "BEGIN", "INSERT INTO aria VALUES (1)", bump, "COMMIT"}},
 		{"ALTER", []string{bump, "ALTER TABLE customers MODIFY segment VARCHAR(3000)"}},
 	} {
 		s.built()
