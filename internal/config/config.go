@@ -76,12 +76,13 @@ const (
 // Parse reads a config. An empty text is the empty config.
 func Parse(text string) (*Config, error) {
 	var root yaml.Node
+	text = layout.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, noBreakSpace, " ") })
 	documents := yaml.NewDecoder(strings.NewReader(text))
 	c := new(Config)
 	if err := documents.Decode(&root); errors.Is(err, io.EOF) {
 		return c, nil
 	} else if err != nil {
-		return nil, configError(err)
+		return nil, syntaxError(text, err)
 	}
 	var more yaml.Node
 	if err := documents.Decode(&more); err != nil && !errors.Is(err, io.EOF) {
@@ -106,6 +107,23 @@ func Parse(text string) (*Config, error) {
 		}
 	}
 	return c, nil
+}
+
+// layout matches the blanks that give YAML its structure: the indent, and those after a key or a dash.
+var layout = regexp.MustCompile(`(?m)^[ \x{a0}-]*(\w+[ \x{a0}]*:[ \x{a0}]*)?`)
+
+// syntaxError names the two usual causes that the decoder only calls a wrong character.
+func syntaxError(text string, err error) error {
+	for i, line := range strings.Split(text, "\n") {
+		switch line = strings.TrimLeft(line, " "); {
+		case !strings.Contains(err.Error(), "character"):
+		case strings.HasPrefix(line, "\t"):
+			return fmt.Errorf("config: line %d is indented with a tab; use spaces", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Errorf("config: line %d is a Markdown fence; remove it", i+1)
+		}
+	}
+	return configError(err)
 }
 
 var yamlNoise = regexp.MustCompile(`^yaml: (unmarshal errors:\s*)?|!!|config\.`)

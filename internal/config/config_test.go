@@ -39,6 +39,13 @@ tables:
 	}
 }
 
+func TestPastedConfig(t *testing.T) {
+	got, err := Parse("tables:\n\u00a0\u00a0t:\n    group_rows:\u00a0'100'\n    strata:\n    -\u00a0a = 'b\u00a0c'")
+	if want := (Table{GroupRows: 100, Strata: List{"a = 'b\u00a0c'"}}); err != nil || !reflect.DeepEqual(got.Tables["t"], want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
 func TestEmptyConfig(t *testing.T) {
 	for _, text := range []string{"", "\n", "# later\n", "---\n", "tables:\n"} {
 		if got, err := Parse(text); err != nil || !reflect.DeepEqual(got, new(Config)) {
@@ -57,7 +64,9 @@ func TestParseNamesTheFault(t *testing.T) {
 		"tables:\n  t:\n    rate: 0,5":      `line 3: "0,5" is not a share`,
 		"tables: {t: {group_rows: -1}}":     "negative",
 		"tables: {t: {strata: {a: b}}}":     "a list is expected",
-		"tables:\n\tt: {}":                  "line 2",
+		"tables:\n\tt: {}":                  "line 2 is indented with a tab",
+		"```yaml\nbudget: 5%\n```":          "line 1 is a Markdown fence",
+		"tables: {t: {group_rows: 1.5}}":    "group_rows needs a whole number",
 		"tables: [orders]":                  "line 1: tables needs keys with values",
 		"SELECT 1":                          "line 1: the config needs keys with values",
 		"budget: 5%\nBudget: 6%":            "already defined",

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -53,6 +54,11 @@ func checkShape(n *yaml.Node, t reflect.Type, name string) error {
 	case n.Tag == "!!null", n.Kind == yaml.AliasNode, reflect.PointerTo(t).Implements(reflect.TypeFor[yaml.Unmarshaler]()):
 	case (t.Kind() == reflect.Struct || t.Kind() == reflect.Map) && n.Kind != yaml.MappingNode:
 		return fmt.Errorf("line %d: %s needs keys with values, each as \"key: value\"", n.Line, name)
+	case t.Kind() == reflect.Int && n.Kind == yaml.ScalarNode:
+		if _, err := strconv.Atoi(n.Value); err != nil {
+			return fmt.Errorf("line %d: %s needs a whole number, not %q", n.Line, name, n.Value)
+		}
+		n.Tag, n.Style = "!!int", 0 // it may be in quotes
 	case t.Kind() == reflect.Slice && n.Kind != yaml.SequenceNode:
 		return fmt.Errorf("line %d: %s needs a list, with a dash before each entry", n.Line, name)
 	}

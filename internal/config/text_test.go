@@ -50,8 +50,8 @@ func TestCodePageIsNotGuessed(t *testing.T) {
 }
 
 func TestStatements(t *testing.T) {
-	got := Statements("-- one; two\nselect ';', `;`;;\n\n/* ; */ SELECT ?, '?' # ;\n, ?;\n-- only a comment\n;\nSELECT 3")
-	want := []Statement{{2, "-- one; two\nselect ';', `;`", 0}, {4, "/* ; */ SELECT ?, '?' # ;\n, ?", 2}, {8, "SELECT 3", 0}}
+	got := Statements("-- one; two\nselect ';', `;`;;\n\n/* ; */ SELECT ?, '?' # ;\n, ?;\n-- only a comment\n;\nSELECT\u00a0'\u00a0'")
+	want := []Statement{{2, "-- one; two\nselect ';', `;`", 0}, {4, "/* ; */ SELECT ?, '?' # ;\n, ?", 2}, {8, "SELECT '\u00a0'", 0}}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
