@@ -65,7 +65,11 @@ func Share(p string) string { return "CAST(" + p + " AS DECIMAL(19,18))" }
 
 // Pick is the aggregate that takes the value at a rank from rows that each hold n equal values, the last at rank upto.
 func Pick(value, n, upto, rank string) string {
-	return "MIN(CASE WHEN " + upto + " - " + n + " < " + rank + " AND " + upto + " >= " + rank + " THEN " + value + " END)"
+	return "MIN(CASE WHEN " + holds(n, upto, rank) + " THEN " + value + " END)"
+}
+
+func holds(n, upto, rank string) string {
+	return sqltext.And(upto+" - "+n+" < "+rank, upto+" >= "+rank)
 }
 
 // Over is the window of a group's rows, up to the current one in some order if that is not "".

@@ -115,7 +115,7 @@ func (r *rewriter) resolve(key span, items []span) string {
 			value, alias := r.aliased(item)
 			reads := false
 			for j, o := range value.tokens {
-				reads = reads || named(o) && !value.at(j+1).IsAny("(", "from") && (key.len() > 1 || !value.at(j-2).Is("interval"))
+				reads = reads || named(o) && !value.at(j+1).IsAny("(", "from") && !value.at(j-2).Is("interval")
 			}
 			if strings.EqualFold(alias, t.Name()) && !reads {
 				edits = append(edits, edit{t.Pos, t.End(), "(" + value.text() + ")"})
@@ -214,12 +214,15 @@ func (sel selection) join(alias string, keys []string, arg string, shares []stri
 		names, counted = append(names, plan.Key(i)), append(counted, key+" AS "+plan.Key(i))
 	}
 	counted = append(counted, "("+arg+") AS _aqua_v", "COUNT(*) AS _aqua_all", "COUNT("+arg+") AS _aqua_n")
-	picked := append(slices.Clone(names), "SUM(_aqua_all) AS _aqua_rows")
+	group := Over(names, "")
+	ranked := "SELECT _aqua_c.*, SUM(_aqua_n)" + Over(names, "_aqua_v") + " AS _aqua_upto, SUM(_aqua_n)" + group + " AS _aqua_total, SUM(_aqua_all)" + group +
+		" AS _aqua_rows FROM (SELECT " + sqltext.List(counted) + " FROM " + sel.from.text() + " " + sel.where.text() + plan.GroupBy(len(keys)+1) + ") AS _aqua_c"
+	// Unlike a CASE, FIRST_VALUE keeps the argument's very type.
+	picked, hits := append(slices.Clone(names), "_aqua_rows"), []string{"_aqua_total = 0"}
 	for i, p := range shares {
-		picked = append(picked, Pick("_aqua_v", "_aqua_n", "_aqua_upto", "GREATEST(1, "+Share(p)+" * _aqua_total)")+" AS _aqua_v"+strconv.Itoa(i))
+		hits = append(hits, holds("_aqua_n", "_aqua_upto", "GREATEST(1, "+Share(p)+" * _aqua_total)"))
+		picked = append(picked, "FIRST_VALUE(_aqua_v)"+Over(names, hits[i+1]+" DESC")+" AS _aqua_v"+strconv.Itoa(i))
 	}
-	return " LEFT JOIN (SELECT " + sqltext.List(picked) + " FROM (SELECT _aqua_c.*, SUM(_aqua_n)" + Over(names, "_aqua_v") + " AS _aqua_upto, SUM(_aqua_n)" +
-		Over(names, "") + " AS _aqua_total FROM (SELECT " + sqltext.List(counted) + " FROM " + sel.from.text() + " " + sel.where.text() +
-		plan.GroupBy(len(keys)+1) + ") AS _aqua_c) AS _aqua_w" + plan.GroupBy(len(keys)) + ") AS " + alias +
+	return " LEFT JOIN (SELECT DISTINCT " + sqltext.List(picked) + " FROM (" + ranked + ") AS _aqua_w WHERE " + sqltext.Or(hits...) + ") AS " + alias +
 		" ON " + sqltext.Pairs(sqltext.Columns(alias, names), "<=>", keys)
 }

@@ -67,7 +67,7 @@ func TestExactPercentileKeepsNamesAndTypes(t *testing.T) {
 	for _, c := range a.Types {
 		got = append(got, c.Name()+" "+c.DatabaseTypeName())
 	}
-	want := "approx_percentile(v, ?) BIGINT|m DECIMAL|last DATE|approx_percentile(v, ?)_err DOUBLE|m_err DOUBLE|last_err DOUBLE"
+	want := "approx_percentile(v, ?) INT|m DECIMAL|last DATE|approx_percentile(v, ?)_err DOUBLE|m_err DOUBLE|last_err DOUBLE"
 	if strings.Join(got, "|") != want {
 		t.Errorf("columns %q, want %s", got, want)
 	}
