@@ -8,6 +8,9 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/kind/cube"
+	"github.com/aqua-aqp/aqua/internal/kind/histogram"
+	"github.com/aqua-aqp/aqua/internal/kind/lattice"
+	"github.com/aqua-aqp/aqua/internal/kind/quasi"
 	"github.com/aqua-aqp/aqua/internal/kind/sample"
 	"github.com/aqua-aqp/aqua/internal/stored"
 )
@@ -19,6 +22,9 @@ const format = 1
 var kinds = []func() kind.Synopsis{
 	func() kind.Synopsis { return new(sample.Sample) },
 	func() kind.Synopsis { return new(cube.Cube) },
+	func() kind.Synopsis { return new(histogram.Histogram) },
+	func() kind.Synopsis { return new(lattice.Lattice) },
+	func() kind.Synopsis { return new(quasi.Cube) },
 }
 
 type document struct {

@@ -124,6 +124,12 @@ func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
 			}
 			if last, c.wanted = dims, p.Bytes; c.declared || p.Rows*leastRowsPerCell <= d.Rows {
 				c.options = append(c.options, p)
+				if grain == cube.Day {
+					smaller, err := d.insteadOf(p, w, dims)
+					if c.options = append(c.options, smaller...); err != nil {
+						return nil, err
+					}
+				}
 			}
 		}
 		if p, ok := d.restricted(name, w); ok && len(c.options) == 0 {

@@ -184,7 +184,7 @@ func (a *Advisor) configOf(designs []*Design) *config.Config {
 				t.Distinct = append(t.Distinct, s.text(expr.Col(by.By.Path, by.By.Column)))
 			}
 		}
-		t.Cubes = nil
+		t.Cubes, t.Histograms, t.CubeHistograms, t.QuasiCubes = nil, nil, nil, nil
 		for _, p := range d.Proposals {
 			if p.declare != nil {
 				p.declare(&t)

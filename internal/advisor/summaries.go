@@ -19,7 +19,7 @@ type designer interface {
 }
 
 // designers has an entry for each kind of synopsis other than the sample. It checks the config for that kind.
-var designers = []func(*source) (designer, error){newCubeDesigner}
+var designers = []func(*source) (designer, error){newCubeDesigner, newHistogramDesigner, newLossyCubeDesigner}
 
 // candidate is a summary that is wanted, with the ways to have it from the best to the smallest.
 type candidate struct {

@@ -62,6 +62,10 @@ type Table struct {
 	Cubes     []Cube   `yaml:"cubes,omitempty"`
 	// RangeMethod applies to the cubes that give none themselves, derived ones too.
 	RangeMethod RangeMethod `yaml:"range_method,omitempty"`
+
+	Histograms     []Histogram      `yaml:"histograms,omitempty"`
+	CubeHistograms []CubeHistograms `yaml:"cube_histograms,omitempty"`
+	QuasiCubes     []QuasiCube      `yaml:"quasi_cubes,omitempty"`
 }
 
 // Sampling is a way to treat small groups.

@@ -159,6 +159,8 @@ func (l Level) hash(values []string) string {
 		case l.HashBytes() == 4, !text && slices.Contains(keyed, i):
 		case text || d.Column.Class() == schema.Enum || d.Column.Class() == schema.Binary:
 			parts = append(parts, "COALESCE(HEX("+values[i]+"), 'n')")
+		case d.Column.Class() == schema.Float: // a FLOAT is printed with too few digits
+			parts = append(parts, "COALESCE(CAST("+values[i]+" + 0e0 AS CHAR), 'n')")
 		default:
 			parts = append(parts, "COALESCE(CAST("+values[i]+" AS CHAR), 'n')")
 		}

@@ -73,9 +73,10 @@ func (c *Cube) move(ctx context.Context, conn *db.Conn, src *kind.Source, pendin
 func (d derivation) sweep(src *kind.Source, from, where string) []string {
 	name := src.Own(d.name)
 	list := d.selects(from, where)
+	sums := sqltext.Columns(name, fieldNames(d.sums())) // a cube of changes may have a sum without a count
 	for i, rows := range list {
 		list[i] = "DELETE " + name + " FROM (" + rows + ") AS _aqua_u STRAIGHT_JOIN " + name + " ON " +
-			sqltext.Pairs(sqltext.Columns(name, d.key()), "=", sqltext.Columns("_aqua_u", d.key())) + " WHERE " + name + ".n = 0"
+			sqltext.Pairs(sqltext.Columns(name, d.key()), "=", sqltext.Columns("_aqua_u", d.key())) + " WHERE " + sqltext.Pairs(sums, "=", slices.Repeat([]string{"0"}, len(sums)))
 	}
 	return list
 }
