@@ -175,7 +175,8 @@ func (r *insertedRows) account(rows *keySet, affected int64) error {
 	// The ids of one INSERT ... VALUES are reserved together. They are listed, since a range would lock the gap above.
 	ids := make([][]string, r.generated)
 	for i := range ids {
-		ids[i] = []string{fmt.Sprint("LAST_INSERT_ID() + ", int64(i)*r.settings.Increment)}
+		// The step is not remembered, since Galera changes it whenever a node joins or leaves.
+		ids[i] = []string{fmt.Sprintf("LAST_INSERT_ID() + %d * @@auto_increment_increment", i)}
 	}
 	for _, m := range r.matching([]string{rows.table.AutoIncrement}, ids, false) {
 		if err := r.find(rows, m); err != nil {

@@ -23,7 +23,6 @@ type Settings struct {
 	KeyChecks   bool
 	SafeUpdates bool
 	ForcedID    bool // insert_id is set, so the next id may be a low one
-	Increment   int64
 	DirtyReads  bool
 	GapLocks    bool   // the session's isolation level keeps new rows out of what a locking read has covered
 	RowLimit    bool   // sql_select_limit is set
@@ -80,7 +79,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 		return t.settings, nil
 	}
 	table, err := t.conn.Query(ctx, `SELECT DATABASE(), @@sql_mode, IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone),
-		@@character_set_results, @@character_set_client, @@autocommit, @@foreign_key_checks, @@auto_increment_increment,
+		@@character_set_results, @@character_set_client, @@autocommit, @@foreign_key_checks,
 		@@sql_select_limit < 2147483647, @@div_precision_increment, @@insert_id, @@sql_safe_updates,
 		/*M! @@tx_isolation, */ /*!50720 @@transaction_isolation, */ '' LIMIT 1`)
 	if err != nil {
@@ -94,15 +93,15 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 		Mode:    sqltext.Mode{ANSIQuotes: has("ANSI_QUOTES"), NoBackslash: has("NO_BACKSLASH_ESCAPES")},
 		Zone:    r.String(2),
 		Pipes:   has("PIPES_AS_CONCAT"), Strict: has("STRICT_TRANS_TABLES") || has("STRICT_ALL_TABLES"), ZeroIsValue: has("NO_AUTO_VALUE_ON_ZERO"),
-		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), Increment: r.Int(7), RowLimit: r.Bool(8), ForcedID: r.Bool(10),
-		SafeUpdates: r.Bool(11), DirtyReads: r.String(12) == "READ-UNCOMMITTED", GapLocks: !strings.HasPrefix(r.String(12), "READ-"),
+		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), RowLimit: r.Bool(7), ForcedID: r.Bool(9),
+		SafeUpdates: r.Bool(10), DirtyReads: r.String(11) == "READ-UNCOMMITTED", GapLocks: !strings.HasPrefix(r.String(11), "READ-"),
 	}
 	switch i := slices.IndexFunc(oddModes, has); {
 	case i >= 0:
 		s.Odd = "sql_mode " + oddModes[i]
 	case slices.Contains(oddCharsets, r.String(4)), r.Null(3):
 		s.Odd = "the connection's character set"
-	case r.Int(9) != 4:
+	case r.Int(8) != 4:
 		s.Odd = "div_precision_increment"
 	}
 	t.settings = s
