@@ -16,7 +16,6 @@ type process struct {
 }
 
 func startProcess(cmd *exec.Cmd) (*process, error) {
-	tieToParent(cmd)
 	started := make(chan error)
 	done := make(chan struct{})
 	go func() {

@@ -41,6 +41,9 @@ type Options struct {
 	Dir string
 	// Args are extra server flags. They override the defaults.
 	Args []string
+	// Unprivileged runs the server as the user nobody when the caller is root, on Linux.
+	// Galera needs it: an rsync daemon that root starts cannot write to root's files.
+	Unprivileged bool
 }
 
 // Server is a private database server on loopback. Its root user has no password.
@@ -49,6 +52,7 @@ type Server struct {
 	dir     string
 	args    []string
 	port    int
+	nobody  bool
 	// scratch holds the socket and temporary tables. It is apart from dir
 	// because a socket's path is limited to about 100 bytes.
 	scratch string
@@ -68,7 +72,7 @@ func Start(opts Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("testdb: %w", err)
 	}
-	s := &Server{program: prog, dir: opts.Dir, args: opts.Args, scratch: scratch}
+	s := &Server{program: prog, dir: opts.Dir, args: opts.Args, nobody: opts.Unprivileged && os.Geteuid() == 0, scratch: scratch}
 	if s.dir == "" {
 		s.dir = scratch
 	}
@@ -164,6 +168,12 @@ func (s *Server) launch() error {
 	)
 	cmd := exec.Command(s.program.path, append(args, s.args...)...)
 	cmd.Stdout, cmd.Stderr = log, log
+	tieToParent(cmd)
+	if s.nobody {
+		if err := runAsNobody(cmd, s.dir, s.scratch); err != nil {
+			return err
+		}
+	}
 	if s.process, err = startProcess(cmd); err != nil {
 		return err
 	}
