@@ -150,7 +150,8 @@ func TestUserWithoutRightsOnOurTables(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := newStore(t, autoKey).built()
-			handle, err := sql.Open("aqua+mysql", s.user(append(more, writes+"orders", writes+"customers", writes+"regions")...).FormatDSN())
+			cfg := s.user(append(more, writes+"orders", writes+"customers", writes+"regions")...)
+			handle, err := sql.Open("aqua+mysql", cfg.FormatDSN())
 			aquatest.Must(t, err)
 			defer handle.Close()
 			before := s.counter()
@@ -162,7 +163,11 @@ func TestUserWithoutRightsOnOurTables(t *testing.T) {
 			if a := s.ask(handle, "SELECT /*+ APPROX(fallback=estimate) */ "+byStatus); a.Mode != "exact" {
 				t.Errorf("the writer got an answer in mode %s", a.Mode)
 			}
-			if name != "marks" && s.Verify() == nil { // to the others, such a user is another client
+			if name == "read only" {
+				s.Exec("GRANT INSERT, UPDATE ON " + stored.MarksTable + " TO " + cfg.User)
+				eventually(t, "the mark is stored", func() bool { return len(s.records(s.Plain, stored.MarksTable)) > 0 })
+			}
+			if name == "none" && s.Verify() == nil { // to the others, such a user is another client
 				t.Error("verify missed the writes")
 			}
 			s.honest("the writes")
