@@ -61,7 +61,7 @@ func TestConditionOnTheClockIsFollowed(t *testing.T) {
 	conn := s.session(s.Open(""))
 	s.run(conn, "UPDATE orders SET total = total + 1 WHERE id % 50 = MICROSECOND(NOW(6)) % 50", "DELETE FROM orders WHERE id % 500 = MICROSECOND(NOW(6)) % 500")
 	s.fresh("writes by the clock")
-	if s.value(conn, "SELECT NOW(6)") == s.value(conn, "SELECT NOW(6)") {
+	if first := s.value(conn, "SELECT NOW(6)"); s.value(conn, "SELECT NOW(6)") == first {
 		t.Error("the session's clock has stopped")
 	}
 }
