@@ -95,7 +95,7 @@ func (r *rewriter) aliased(item span) (value span, alias string) {
 	return item, ""
 }
 
-// resolve writes a GROUP BY key without positions and aliases. An alias that its own expression reads is a column.
+// resolve writes a GROUP BY key without positions and aliases.
 func (r *rewriter) resolve(key span, items []span) string {
 	if key.at(key.len()-1).IsAny("asc", "desc") {
 		key = key.cut(0, key.len()-1)
@@ -107,23 +107,32 @@ func (r *rewriter) resolve(key span, items []span) string {
 	var edits []edit
 	key = scan(key.text(), r.mode)
 	for i, t := range key.tokens {
-		named := func(o sqltext.Token) bool { return o.IsName() && strings.EqualFold(o.Name(), t.Name()) }
 		if !t.IsName() || key.at(i-1).Is(".") || key.at(i+1).IsAny(".", "(", "from") {
 			continue
 		}
 		for _, item := range items {
-			value, alias := r.aliased(item)
-			reads := false
-			for j, o := range value.tokens {
-				reads = reads || named(o) && !value.at(j+1).IsAny("(", "from") && !value.at(j-2).Is("interval")
-			}
-			if strings.EqualFold(alias, t.Name()) && !reads {
+			if value, alias := r.aliased(item); standsFor(t.Name(), value, alias) {
 				edits = append(edits, edit{t.Pos, t.End(), "(" + value.text() + ")"})
 				break
 			}
 		}
 	}
 	return "(" + apply(key.src, edits) + ")"
+}
+
+// standsFor reports whether a name in GROUP BY means a select item. A column goes before
+// an alias, and without a schema the only columns known are those that the item reads.
+func standsFor(name string, value span, alias string) bool {
+	named := func(t sqltext.Token) bool { return t.IsName() && strings.EqualFold(t.Name(), name) }
+	if value.len() == 3 && value.at(1).Is(".") && named(value.at(2)) {
+		return alias == "" || strings.EqualFold(alias, name)
+	}
+	for i, t := range value.tokens {
+		if named(t) && !value.at(i+1).IsAny("(", "from") && !value.at(i-1).Is("as") && !value.at(i-2).Is("interval") {
+			return false
+		}
+	}
+	return strings.EqualFold(alias, name)
 }
 
 // block rewrites one SELECT, whose subqueries have no calls left.

@@ -50,6 +50,8 @@ func TestExactPercentileNeedsNoSynopsis(t *testing.T) {
 			{"SELECT v > 90 high, 2 * APPROX_PERCENTILE(v, 0.5) FROM t WHERE v > 0 GROUP BY high ORDER BY high", "0,90 1,190", nil},
 			{"SELECT g, APPROX_PERCENTILE(v, 0.2) FROM t WHERE id <= 75 GROUP BY g WITH ROLLUP", "a,5 b,35 ,15", nil},
 			{"SELECT APPROX_PERCENTILE(a.v + b.v, 1) FROM t a, t b WHERE a.id = b.id UNION ALL SELECT APPROX_PERCENTILE(v, 0) FROM t", "200 1", nil},
+			{"SELECT a.g, APPROX_PERCENTILE(b.v, 1) FROM t a JOIN t b USING (id) WHERE id <= 25 GROUP BY g", "a,25", nil},
+			{"SELECT MONTH(day) AS month, APPROX_PERCENTILE(v, 0) FROM t WHERE v < 40 GROUP BY month ORDER BY month", "1,1 2,31", nil},
 			{"SELECT COUNT(*) FROM t WHERE v > (SELECT APPROX_PERCENTILE(v, 0.9) FROM t)", "10", nil},
 			{"WITH c AS (SELECT g, APPROX_PERCENTILE(v, 1) AS p FROM t GROUP BY g) SELECT APPROX_PERCENTILE(p, 0.5) FROM c", "75", nil},
 		} {
