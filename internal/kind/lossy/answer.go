@@ -133,6 +133,13 @@ func (st *Statement) Run(ex plan.Executor) (*plan.Answer, error) {
 	if refusal != nil {
 		return nil, refusal
 	}
+	// An estimate that only HAVING or ORDER BY has seen may still have chosen the rows.
+	for _, row := range t.Rows {
+		if slices.ContainsFunc(st.read(st.shell.Hidden(row), 0).Aggs, func(e plan.Estimate) bool { return !e.Exact }) {
+			answer.Mode = outcome.Approximate
+			break
+		}
+	}
 	answer.RowsRead = cells
 	return answer, nil
 }
@@ -175,7 +182,7 @@ func (st *Statement) estimate(h db.Row, i int, agg model.Agg) plan.Estimate {
 		return plan.Unknown
 	}
 	if !est.Exact && c.Class() == schema.Float {
-		est.Pad += 1e-7 * math.Abs(est.Value) // the result column may be a FLOAT
+		est.Pad += 1e-5 * (math.Abs(est.Value) + est.Pad) // it may be a FLOAT, which the server prints with six digits
 	}
 	return est
 }

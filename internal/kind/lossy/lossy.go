@@ -93,10 +93,10 @@ func (b *Base) Merge(ctx context.Context, conn *db.Conn, src *kind.Source) error
 // fewChanges is a number of changed cells that is quick to read beside any summary.
 const fewChanges = 1000
 
-// Degraded implements kind.Degrader.
+// Degraded implements kind.Degrader. A rebuild scans the table, so it also waits for a hundredth of that to change.
 func (b *Base) Degraded(ctx context.Context, conn *db.Conn, src *kind.Source) (string, error) {
 	t, err := conn.Query(ctx, "SELECT COUNT(*) FROM "+src.Own(b.Changes.Label))
-	if err != nil || t.Rows[0].Int(0) <= max(fewChanges, b.Rows/2) {
+	if err != nil || t.Rows[0].Int(0) <= max(fewChanges, b.Rows/2, src.Rows/100) {
 		return "", err
 	}
 	return fmt.Sprintf("%d cells of %s have changed since it was built", t.Rows[0].Int(0), b.Label), nil
