@@ -21,11 +21,12 @@ func init() {
 const (
 	calibrationRows  = 20_000
 	calibrationSeeds = 1000
-	calibrationHint  = "err=20%, conf=95%"
 )
 
 var (
 	calibrationMethods = []string{"clt", "chunk", "hoeffding", "chebyshev"}
+	// Targets are loose because the sample is small, and looser for the methods that assume nothing.
+	calibrationErr = map[string]string{"clt": "20%", "chunk": "20%", "hoeffding": "50%", "chebyshev": "50%"}
 	// In each statement, @ stands for a distribution's column.
 	calibrationAggregates = []struct{ name, sql string }{
 		{"COUNT", "SELECT COUNT(*) FROM population WHERE @ >= 1"},
@@ -48,7 +49,7 @@ func runCalibration(ctx context.Context, e *Env) error {
 	for _, method := range methods {
 		for _, d := range trial.Distributions {
 			for _, agg := range calibrationAggregates {
-				hint := fmt.Sprintf("/*+ APPROX(%s, method=%s) */ ", calibrationHint, method)
+				hint := fmt.Sprintf("/*+ APPROX(err=%s, method=%s) */ ", calibrationErr[method], method)
 				questions = append(questions, trial.Question{SQL: hint + strings.ReplaceAll(agg.sql, "@", d.Column)})
 			}
 		}
@@ -66,10 +67,10 @@ func runCalibration(ctx context.Context, e *Env) error {
 		return err
 	}
 
-	e.printf("%d seeds at %s. A seed is the seed of the sample's hash: for each, the 10%% sample of the same table is drawn "+
+	e.printf("%d seeds at conf=95%%. A seed is the seed of the sample's hash: for each, the 10%% sample of the same table is drawn "+
 		"afresh by the build's own SQL, under the fences and strata that `up` chose once. Every query is then planned and run "+
 		"on its own by the driver's planner and estimators, with no memory of other runs and without the check that the "+
-		"exact query is cheaper. COUNT counts the values of at least 1.", seeds, calibrationHint)
+		"exact query is cheaper. COUNT counts the values of at least 1.", seeds)
 	e.printf("Each cell is coverage / width / fallback rate. Coverage and width (the mean bound as a share of the true value) " +
 		"are over approximate answers only. \"exact\" means that every answer from the synopsis was proved exact.")
 	for _, method := range methods {
@@ -101,7 +102,7 @@ func (e *Env) loadPopulation(ctx context.Context, set dataset.Set) error {
 }
 
 func printCalibration(e *Env, method string, tallies []trial.Tally) {
-	header := []string{"`method=" + method + "`"}
+	header := []string{"`method=" + method + ", err=" + calibrationErr[method] + "`"}
 	for _, agg := range calibrationAggregates {
 		header = append(header, agg.name)
 	}
