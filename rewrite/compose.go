@@ -28,6 +28,9 @@ type composite struct {
 
 func compose(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal) {
 	q := req.Query
+	if computesWithEnum(q, onlyInput(q)) {
+		return nil, outcome.Refuse(outcome.Unsupported, "an outer query that computes with an ENUM")
+	}
 	c := &composite{req: req}
 	// An outer query that picks or combines rows needs all of them, and all their bounds at once.
 	picks := q.Aggregates() || len(q.Filter) > 0 || q.Having != nil || q.Limit != nil
@@ -148,10 +151,8 @@ func (c *composite) outer(ex plan.Executor, relation string, estimated []bool) (
 		req.Query = grouped(req.Query, estimated)
 	}
 	q := req.Query
-	if len(c.inputs) == 1 { // a UNION makes text of an ENUM in the exact query too
-		sorted := *q
-		sorted.Order, req.Query = byEnumPosition(q, c.inputs[0].Query), &sorted
-	}
+	sorted := *q
+	sorted.Order, req.Query = byEnumPosition(q, onlyInput(c.req.Query)), &sorted
 	uncertain := func(e *expr.Expr) bool {
 		return e.Any(func(n *expr.Expr) bool { i, ok := model.InputIndex(n); return ok && estimated[i] })
 	}
@@ -197,36 +198,6 @@ func (c *composite) outer(ex plan.Executor, relation string, estimated []bool) (
 		return nil, refusal
 	}
 	return answer, nil
-}
-
-// byEnumPosition is the outer query's order, with an inner ENUM, which arrives as text, sorted as its type lists it.
-func byEnumPosition(outer, inner *model.Query) []model.Order {
-	order := slices.Clone(outer.Order)
-	for i, o := range order {
-		if o.Expr.Op != expr.GroupKey {
-			continue
-		}
-		if at, ok := model.InputIndex(outer.Keys[o.Expr.Index]); ok && enumOf(inner, at) != nil {
-			members := strings.TrimPrefix(enumOf(inner, at).Type, "enum(")
-			order[i].Expr = &expr.Expr{Op: expr.Template, Parts: []string{"FIELD(", ", " + members}, Args: []*expr.Expr{o.Expr}}
-		}
-	}
-	return order
-}
-
-// enumOf returns the ENUM column that a select item passes on, or nil.
-func enumOf(q *model.Query, item int) *expr.Ref {
-	e := q.Items[item]
-	if e.Op == expr.GroupKey {
-		e = q.Keys[e.Index]
-	}
-	if at, ok := model.InputIndex(e); ok && len(q.Inputs) == 1 {
-		return enumOf(q.Inputs[0], at)
-	}
-	if e.Op == expr.Column && strings.HasPrefix(e.Ref.Type, "enum(") {
-		return e.Ref
-	}
-	return nil
 }
 
 // outerAggregate gives an aggregate over inner answers, and the most that their errors can move it.

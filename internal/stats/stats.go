@@ -76,10 +76,26 @@ func (tail Tail) Total(estimate, limit, w, delta float64) float64 {
 	return bound
 }
 
-// Signed bounds the error of an estimated total of at most rows terms between -limit and limit.
-func (tail Tail) Signed(rows, limit, w, delta float64) float64 {
+// Measured bounds the error of an estimated total of terms between -limit and limit, given its estimated
+// variance. That is itself an estimated total of bounded terms, so a tenth of the risk buys a ceiling on it.
+func (tail Tail) Measured(variance, limit, w, delta float64) float64 {
 	if w <= 1 {
 		return 0
 	}
-	return tail((w-1)*limit*limit*rows, w*limit, delta)
+	variance += Tail(Hoeffding).Total(variance, (w-1)*limit*limit, w, delta/10)
+	return tail(variance, w*limit, delta*0.9)
+}
+
+// Ratio bounds the error of an estimated mean of count terms. If the mean is off by some distance, the total of the
+// terms less the true mean is off by count times that, which residual bounds. Residual must grow less than in proportion.
+func Ratio(count float64, residual func(off float64) float64) float64 {
+	off := 0.0
+	for range 60 {
+		next := residual(off) / count
+		if next <= off*(1+1e-4) && residual(next*1.001) <= count*next*1.001 {
+			return next * 1.001
+		}
+		off = next
+	}
+	return math.Inf(1)
 }

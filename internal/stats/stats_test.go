@@ -22,6 +22,7 @@ func TestCountCoverage(t *testing.T) {
 		bounds := map[string]func(n float64) float64{
 			"clt":       func(n float64) float64 { return Bound(Normal(delta), n*w*(w-1), Missable(delta), Stands(w)) },
 			"hoeffding": func(n float64) float64 { return Tail(Hoeffding).Total(n*w, 1, w, delta) },
+			"measured":  func(n float64) float64 { return Tail(Hoeffding).Measured(n*w*(w-1), 1, w, delta) },
 			"chebyshev": func(n float64) float64 { return Tail(Chebyshev).Total(n*w, 1, w, delta) },
 		}
 		for method, bound := range bounds {
@@ -41,5 +42,14 @@ func TestCountCoverage(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestRatio(t *testing.T) {
+	if got := Ratio(10, func(off float64) float64 { return 4 + 2*off }); got < 0.5 || got > 0.501 {
+		t.Errorf("got %v, want just above 0.5", got)
+	}
+	if got := Ratio(10, func(off float64) float64 { return 4 + 10*off }); !math.IsInf(got, 1) {
+		t.Errorf("a count that may be zero gave the bound %v", got)
 	}
 }

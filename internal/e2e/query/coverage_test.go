@@ -57,6 +57,7 @@ func promises() []promise {
 		{hint: "err=25%, method=hoeffding", sql: "SELECT COUNT(*), SUM(giants), AVG(uniform), SUM(zeros + 1) FROM population WHERE digit > 0"},
 		{hint: "err=25%, method=chebyshev, joint=true", sql: "SELECT COUNT(*), SUM(uniform) FROM population", joint: true},
 		{hint: "method=hoeffding, fallback=estimate", sql: "SELECT SUM(signed), VARIANCE(uniform), SUM(pareto) / COUNT(*) FROM population"},
+		{hint: "err=50%, method=hoeffding, fallback=estimate", sql: "SELECT AVG(lognormal), AVG(pareto), AVG(signed), STDDEV(normal) FROM population"},
 		{hint: "err=20%, method=chunk, joint=true", sql: "SELECT SUM(pareto), AVG(lognormal) FROM population", joint: true},
 	}...)
 }

@@ -58,7 +58,7 @@ var forms = map[string][]string{
 		"(SELECT COUNT(*) FROM orders) UNION ALL (SELECT AVG(total) FROM orders)",
 		"WITH t AS (SELECT status, SUM(total) AS s, COUNT(*) AS n FROM orders GROUP BY status) SELECT status, s / n AS mean FROM t WHERE n > 1000",
 		"SELECT * FROM (SELECT status, COUNT(*) AS n FROM orders GROUP BY status) t ORDER BY n",
-		"SELECT status, SUM(n) FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t GROUP BY status ORDER BY status",
+		"SELECT status, SUM(n) FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t WHERE status <> 'open' GROUP BY status ORDER BY status",
 		"SELECT status, SUM(n) FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t GROUP BY status ORDER BY status LIMIT 2",
 		"SELECT AVG(n), SUM(n) FROM (SELECT r.name, COUNT(*) AS n" + withRegion + "GROUP BY r.name) t",
 		"SELECT status, MAX(total), COUNT(*) FROM orders GROUP BY status HAVING status <> 'void'",
@@ -88,6 +88,7 @@ var forms = map[string][]string{
 		"SELECT /*+ APPROX(err=0.1%) */ SUM(total) FROM orders",
 	},
 	"unsupported_sql": {
+		"SELECT SUM(n) FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t WHERE status = 2",
 		"SELECT DISTINCT COUNT(*) FROM orders",
 		"SELECT COUNT(*) FROM orders LOCK IN SHARE MODE",
 		"SELECT COUNT(*) FROM orders WHERE RAND() < 2",

@@ -88,6 +88,14 @@ func (s shop) generated(t *testing.T) {
 	}
 }
 
+// TestGeneratedWithCubes has cubes give the sample the sizes of its groups, with some rows above the watermark.
+func TestGeneratedWithCubes(t *testing.T) {
+	w := aquatest.New(t).Shop(40_000)
+	w.Up(stored.Request{Seed: 1, Budget: "100%", Config: "tables: {orders: {rate: 15%, group_rows: 500}}"})
+	w.Exec("INSERT INTO orders SELECT id + 40000, customer_id, day, status, quantity, total * 9, weight, note FROM orders WHERE id < 500")
+	shop{w, w.Open("aquaBackground=off")}.generated(t)
+}
+
 // TestWholeSampleIsExact leaves no room for chance: with every row sampled, the rewrite must give the exact answer.
 func TestWholeSampleIsExact(t *testing.T) {
 	w := aquatest.New(t).Shop(2000)

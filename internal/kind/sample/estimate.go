@@ -121,7 +121,7 @@ func (st *statement) read(h db.Row, delta float64) plan.Group {
 			}
 			grads[i][0] -= correction
 			if st.distributionFree() && !est.Exact {
-				est.Pad, est.Reach = est.Pad+st.guaranteed(i, h, weight, delta/float64(st.rungs()*st.widestExpression())), 0
+				est.Pad, est.Reach = est.Pad+st.guaranteed(i, totals, cov, weight, delta/float64(st.rungs()*st.widestExpression())), 0
 			}
 		}
 	}

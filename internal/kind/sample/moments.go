@@ -87,9 +87,6 @@ func (a *aggregation) newMoments() (*moments, *outcome.Refusal) {
 		}
 		m.aggs = append(m.aggs, at)
 	}
-	if a.distributionFree() {
-		return m, nil
-	}
 	for _, pair := range a.shell.Together() {
 		// Term 0 takes part in every estimate once group sizes correct it.
 		for _, i := range append(m.termsOf(q, pair[0]), 0) {

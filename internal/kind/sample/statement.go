@@ -27,10 +27,10 @@ type statement struct {
 
 // layout holds the positions of the hidden columns. Lists start at the position given.
 type layout struct {
-	totals, products, sampled, chunks, extremes int
-	rows, size, distinct                        int
-	weight, level, keyed, pinned, listed        int
-	percentiles                                 []int // for each aggregate
+	totals, products, chunks, extremes   int
+	rows, size, distinct                 int
+	weight, level, keyed, pinned, listed int
+	percentiles                          []int // for each aggregate
 }
 
 func (st *statement) sampledBranch() string {
@@ -180,9 +180,6 @@ func (st *statement) merge() {
 		}
 		return fmt.Sprintf("SUM(t%d * w * (w - 1))", m.absorbed(pair))
 	})
-	if st.distributionFree() {
-		st.at.sampled = list(len(m.terms), func(i int) string { return fmt.Sprintf("SUM(IF(w > 1, t%d * w, 0))", i) })
-	}
 	if st.req.Target.Method == target.Chunk {
 		st.at.chunks = list(len(m.terms)*chunks, func(i int) string {
 			return fmt.Sprintf("SUM(IF(w > 1 AND chunk = %d, t%d * w, 0))", i%chunks, i/chunks)
