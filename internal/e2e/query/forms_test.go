@@ -38,7 +38,7 @@ var forms = map[string][]string{
 		"SELECT COUNT(c.id), COUNT(*) FROM orders o LEFT JOIN customers c ON c.id = o.customer_id AND c.credit > 500",
 		"SELECT r.name, AVG(total) FROM regions r, customers c, orders WHERE r.id = c.region_id AND customer_id = c.id GROUP BY r.name ORDER BY 1",
 		"SELECT r.id, r.name, COUNT(*)" + withRegion + "GROUP BY r.id, r.name",
-		"SELECT COUNT(*)" + withRegion + "WHERE c.email LIKE '%1%' AND r.name <> 'east'",
+		"SELECT COUNT(*), SUM(total)" + withRegion + "WHERE c.email LIKE '%1%' AND r.name <> 'east'",
 		"SELECT r.name, c.segment, SUM(total)" + withRegion + "WHERE c.segment IS NOT NULL GROUP BY r.name, c.segment WITH ROLLUP",
 		"SELECT store > 0 AS a, store * 1e0 > 0 AS b, SUM(total) FROM orders GROUP BY a, b WITH ROLLUP",
 		"SELECT COUNT(*) FROM orders WHERE TRIM(LEADING 'n' FROM note) REGEXP '^ote' AND BINARY note <> _utf8mb4'x' AND note <> N'y' COLLATE utf8_bin " +
