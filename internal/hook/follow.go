@@ -21,7 +21,8 @@ type follower struct {
 	schema    *schema.Schema
 	targets   []*target
 	finder    finder
-	own       bool // the transaction is Aqua's, and has only just begun
+	short     *point // takes the finder's place, where it applies
+	own       bool   // the transaction is Aqua's, and has only just begun
 	jobs      []*job
 	marks     []staleness
 	temporary []string
@@ -127,6 +128,11 @@ func (f *follower) retract(own bool) (err error) {
 	}
 	end := f.Telemetry.Upkeep(f.ctx, "retract")
 	defer func() { end(err) }()
+	if own {
+		if f.short = f.point(); f.short != nil {
+			return f.guard(f.short.before(), f.jobs...)
+		}
+	}
 	rows, err := f.finder.before()
 	if err := f.guard(err, f.jobs...); err != nil {
 		return err
@@ -142,7 +148,11 @@ func (f *follower) retract(own bool) (err error) {
 func (f *follower) add(affected int64) (err error) {
 	end := f.Telemetry.Upkeep(f.ctx, "add")
 	defer func() { end(err) }()
-	if len(f.jobs) > 0 {
+	if len(f.jobs) > 0 && f.short != nil {
+		if err := f.guard(f.short.after(affected), f.jobs...); err != nil {
+			return err
+		}
+	} else if len(f.jobs) > 0 {
 		rows, strangers, err := f.finder.after(affected)
 		if err := f.guard(err, f.jobs...); err != nil {
 			return err

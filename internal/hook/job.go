@@ -2,6 +2,7 @@ package hook
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 
@@ -162,6 +163,10 @@ const (
 	retracting operation = iota
 	adding
 	purging
+	// These are for a point only.
+	locking
+	locating
+	evicting
 )
 
 func (op operation) sql(s kind.Synopsis, src *kind.Source, sel kind.Selection) []string {
@@ -184,15 +189,14 @@ func (j *job) apply(op operation, synopses []kind.Synopsis) error {
 		}
 		defer func() { _ = j.conn.ExecAll(context.WithoutCancel(j.ctx), "SET sql_safe_updates = 1") }()
 	}
-	covered := j.covered()
+	return j.applyTo(op, synopses, j.covered())
+}
+
+func (j *job) applyTo(op operation, synopses []kind.Synopsis, covered bool) (err error) {
+	row, hot := j.hotRow()
 	for _, s := range synopses {
-		var err error
-		if hot, args, ok := j.hot(op, s, covered); ok {
-			for _, st := range hot {
-				if _, err = j.conn.Hot(j.ctx, st.text, st.pick(args)...); err != nil {
-					break
-				}
-			}
+		if hot {
+			_, err = j.runRow(op, s, row, covered, rand.Int64())
 		} else {
 			from, where := j.rows.selection(plan.Base)
 			err = j.conn.ExecAll(j.ctx, op.sql(s, &j.def.Source, j.selection(from, where, token(), covered))...)

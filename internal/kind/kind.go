@@ -52,6 +52,15 @@ type Copier interface {
 	Orphans(src *Source, random, limit int64) string
 }
 
+// Locator is a Copier that can find a row's copy from its key alone. Keys are given as SQL values.
+type Locator interface {
+	Locates() bool
+	// Locate is a SELECT without locks of where the copy is, or NULL, and of whether the selected row should have one.
+	Locate(src *Source, sel Selection, key []string) string
+	// Evict deletes the copy at a place.
+	Evict(src *Source, place string, key []string) string
+}
+
 // Preparer is a synopsis that can load faster while the data has some property.
 type Preparer interface {
 	// Prepare returns the synopsis to Load with, and a test of whether the property still holds.

@@ -11,7 +11,9 @@ import (
 	"github.com/aqua-aqp/aqua/bench/internal/migrate"
 )
 
-func init() { register("cells", "cells that a range sum reads and an update writes, by method", runCells) }
+func init() {
+	register("cells", "cells that a range sum reads and an update writes, by method", runCells)
+}
 
 const cellTrials = 10
 

@@ -121,14 +121,8 @@ func (s *Sample) Purge(src *kind.Source, sel kind.Selection) string {
 	if s.By != nil {
 		return ""
 	}
-	var parts []string
-	for tier := range s.tiers() {
-		for _, r := range s.rarities() {
-			parts = append(parts, "SELECT "+itoa(tier*partsPerTier+r)+" AS part")
-		}
-	}
 	table, r := src.Own(s.Label), src.Read(sel, nil)
-	r = src.Read(kind.Selection{From: r.From() + " JOIN (" + strings.Join(parts, " UNION ALL ") + ") AS _aqua_p", Where: sel.Where}, nil)
+	r = src.Read(kind.Selection{From: r.From() + " JOIN (SELECT " + strings.Join(s.parts(), " AS part UNION ALL SELECT ") + " AS part" + ") AS _aqua_p", Where: sel.Where}, nil)
 	return s.remove(src, r, sqltext.And(table+".part = _aqua_p.part", table+".u = "+s.keyHash(src),
 		sqltext.Pairs(src.KeyCopies(table), "=", src.KeyColumns())), "")
 }
