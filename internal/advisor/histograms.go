@@ -136,7 +136,8 @@ func (d *histogramDesigner) derived(q *model.Query) *histogramWish {
 	unserved := func(agg model.Agg) bool {
 		return agg.Arg != nil && expr.Find(w.columns, agg.Arg) < 0 || agg.Func == model.VarPop || agg.Func == model.VarSamp || agg.Func == model.CountDistinct
 	}
-	if len(w.columns) == 0 || len(w.columns) > 2 || slices.ContainsFunc(q.Aggs, unserved) ||
+	// For counts over ranges of two columns, a sample of the same size was as good or better.
+	if len(w.columns) == 0 || len(w.columns) > 2 || len(w.columns) > 1 && !w.ranked || slices.ContainsFunc(q.Aggs, unserved) ||
 		slices.ContainsFunc(slices.Concat(w.dims, w.columns), func(e *expr.Expr) bool { return !d.usable(e) }) {
 		return nil
 	}

@@ -56,9 +56,9 @@ func (s span) closing(i int) int {
 func (s span) find(from int, words ...string) int {
 	for i := from; i < s.len(); i++ {
 		// An index hint may say FOR GROUP BY, and a column may be named after a keyword.
-		clause := !s.at(i-1).IsAny(".", "for") && !(s.at(i).Is("for") && s.at(i+1).IsAny("join", "group", "order", "system_time")) &&
-			!(s.at(i).Is("window") && !s.at(i+2).Is("as"))
-		if s.at(i).IsAny(words...) && clause {
+		otherwise := s.at(i-1).IsAny(".", "for") || s.at(i).Is("for") && s.at(i+1).IsAny("join", "group", "order", "system_time") ||
+			s.at(i).Is("window") && !s.at(i+2).Is("as")
+		if s.at(i).IsAny(words...) && !otherwise {
 			return i
 		} else if s.at(i).Is("(") {
 			i = s.closing(i)

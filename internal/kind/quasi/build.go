@@ -25,16 +25,31 @@ func (c *Cube) Summarise(cells *lossy.Cells) ([]*lossy.Table, error) {
 	}
 	blocks := slices.SortedFunc(maps.Keys(chunks), func(a, b [2]int32) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) })
 	for layer, values := range g.Layers {
+		var out rows
 		for _, block := range blocks {
 			ch := newChunk(block)
 			for _, cell := range chunks[block] {
 				ch.add(g.At[0][cell]%sides[0], g.At[1][cell]%sides[1], values[cell])
 			}
-			c.write(tables, layer, ch)
+			c.write(&out, ch)
+		}
+		// Rows that arrive in the order of their key fill their pages.
+		for table, list := range out {
+			slices.SortFunc(list, func(a, b row) int { return slices.Compare(a[:], b[:]) })
+			for _, r := range list {
+				values := []any{layer, r[0], r[1], r[2], r[3], r[4]}
+				tables[table].Add(values[:len(tables[table].Columns)]...)
+			}
 		}
 	}
 	return tables, nil
 }
+
+// row is a kept cell or a line, without its layer.
+type row [5]int64
+
+// rows holds one layer of the tables that come before the axes.
+type rows [axisTable][]row
 
 type chunk struct {
 	block    [2]int32
@@ -54,6 +69,8 @@ func (ch *chunk) add(row, column int32, v int64) {
 	ch.lines[1][column] += v
 	ch.total, ch.negative = ch.total+v, ch.negative || v < 0
 }
+
+func (ch *chunk) position(axis int, at int32) int64 { return int64(ch.block[axis]*sides[axis] + at) }
 
 // kept is a cell that is stored, by its place in the chunk.
 type kept struct {
@@ -77,7 +94,7 @@ func (c *Cube) misses(ch *chunk) (list []kept) {
 }
 
 // write stores a chunk as dense if that takes fewer rows. The model has no logarithm for a negative cell.
-func (c *Cube) write(tables []*lossy.Table, layer int, ch *chunk) {
+func (c *Cube) write(out *rows, ch *chunk) {
 	var list []kept
 	for at, v := range ch.cells {
 		if v != 0 {
@@ -91,13 +108,13 @@ func (c *Cube) write(tables []*lossy.Table, layer int, ch *chunk) {
 			for axis, totals := range ch.lines {
 				for at, n := range totals {
 					if n != 0 {
-						tables[linesTable+axis].Add(layer, ch.block[axis]*sides[axis]+int32(at), ch.block[1-axis], n, ch.total)
+						out[linesTable+axis] = append(out[linesTable+axis], row{ch.position(axis, int32(at)), int64(ch.block[1-axis]), n, ch.total})
 					}
 				}
 			}
 		}
 	}
 	for _, k := range list {
-		tables[keptTable].Add(layer, k.level, ch.block[0]*sides[0]+k.at/sides[1], ch.block[1]*sides[1]+k.at%sides[1], ch.cells[k.at], k.model)
+		out[keptTable] = append(out[keptTable], row{int64(k.level), ch.position(0, k.at/sides[1]), ch.position(1, k.at%sides[1]), ch.cells[k.at], k.model})
 	}
 }
