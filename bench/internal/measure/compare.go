@@ -1,6 +1,7 @@
 package measure
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -14,6 +15,8 @@ const Confidence = 0.95
 type Query struct {
 	Name string
 	SQL  string
+	// Plain is the statement for the plain driver, where SQL calls a function that the server lacks.
+	Plain string
 	// Err is the hint's relative error. Zero means 5%.
 	Err float64
 	// Keys are further keys of the hint, such as "groups=all".
@@ -63,7 +66,7 @@ const (
 func Compare(ctx context.Context, plain, aqua *Session, q Query) (Comparison, error) {
 	c := Comparison{Query: q}
 	var err error
-	if c.Exact, err = plain.Repeat(ctx, q.SQL); err != nil {
+	if c.Exact, err = plain.Repeat(ctx, cmp.Or(q.Plain, q.SQL)); err != nil {
 		return c, fmt.Errorf("%s, exact: %w", q.Name, err)
 	}
 	c.Hinted, c.Failure = aqua.Run(ctx, q.Hinted())
@@ -76,7 +79,7 @@ func Compare(ctx context.Context, plain, aqua *Session, q Query) (Comparison, er
 		// A fallback's ratio is near 1, where drift between separate runs would swamp it.
 		var pair Pair
 		rounds := min(max(int(repeatBudget/c.First), 3), mostRuns)
-		if pair, c.Failure = Interleave(rounds, plain.Round(ctx, q.SQL), aqua.Round(ctx, q.Hinted())); c.Failure == nil {
+		if pair, c.Failure = Interleave(rounds, plain.Round(ctx, cmp.Or(q.Plain, q.SQL)), aqua.Round(ctx, q.Hinted())); c.Failure == nil {
 			c.Exact.Took, c.Hinted.Took = pair.Baseline, pair.Subject
 		}
 	}

@@ -24,6 +24,7 @@ type Answer struct {
 	Reason   string
 	Detail   string
 	RowsRead int64
+	Synopses []string
 }
 
 // Session runs queries on one connection, each under a time limit.
@@ -125,6 +126,7 @@ func Read(ctx context.Context, q Querier, query string, args ...any) (Answer, er
 	}
 	a.Took = time.Since(start)
 	a.Mode, a.Reason, a.Detail, a.RowsRead = report.Mode, string(report.Reason), report.Detail, report.RowsRead
+	a.Synopses = report.Synopses
 	return a, nil
 }
 
