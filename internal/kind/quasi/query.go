@@ -61,7 +61,7 @@ func (r *reading) namer(axes ...int) expr.Namer {
 	return r.query.AxisNamer(dims)
 }
 
-// Cost implements plan.Plan. It is above that of the exact cube, which is preferred where both exist.
+// Cost implements plan.Plan. A scan of the first axis comes on top of the cells.
 func (r *reading) Cost() float64 {
 	cells := float64(r.Changes.Cells)
 	for _, d := range r.Changes.Dims {
