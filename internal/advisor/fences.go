@@ -11,7 +11,7 @@ import (
 
 // fence places the ends of a value's ordinary range. It keeps as many outliers, up to most,
 // as make a typical query cheapest: each costs a row, and narrows what a sample can miss.
-func (p *pilot) fence(e *expr.Expr, most float64) (sample.Fence, bool) {
+func (p *pilot) fence(e *expr.Expr, most, sampleRows float64) (sample.Fence, bool) {
 	profile := p.of(e)
 	if !profile.column.Numeric() {
 		return sample.Fence{}, false
@@ -44,8 +44,8 @@ func (p *pilot) fence(e *expr.Expr, most float64) (sample.Fence, bool) {
 	for low := 0; low <= limit; low = max(1, 2*low) {
 		for high := 0; low+high <= limit; high = max(1, 2*high) {
 			f := sample.Fence{Expr: e, Lo: p.end(values, low, 1), Hi: p.end(values, n-1-high, -1)}
-			need := rowsNeeded((squares[n-high]-squares[low])/float64(n), f.At(0).Reach(), scale)
-			if cost := float64(low+high)*p.scale + typicalGroups*need; cost < bestCost || best.Expr == nil {
+			need := rowsNeeded((squares[n-high]-squares[low])/float64(n), f.At(0).Reach()*lowGroup, scale)
+			if cost := float64(low+high)*p.scale + max(typicalGroups, sampleRows/(2*groupRows))*need; cost < bestCost || best.Expr == nil {
 				best, bestCost = f, cost
 			}
 		}
@@ -53,8 +53,13 @@ func (p *pilot) fence(e *expr.Expr, most float64) (sample.Fence, bool) {
 	return best, best.At(2).Finite()
 }
 
-// typicalGroups is how many times the rows for one sum a typical report reads, through its groups and its filter.
-const typicalGroups = 8
+const (
+	// typicalGroups is how many times the rows for one sum a report reads, through its groups and its filter.
+	// A large sample is meant for reports with more.
+	typicalGroups = 8
+	// lowGroup is how far below the table's mean a group's may lie. The same extreme weighs that much more there.
+	lowGroup = 3
+)
 
 // end is the value at a position. The pilot's own extreme gets some room, unless it recurs and so looks like a limit.
 func (p *pilot) end(sorted []float64, at, inward int) float64 {

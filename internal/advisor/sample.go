@@ -94,7 +94,7 @@ func (s *source) designSample(sh shape, rows float64) Proposal {
 		def.Fences = nil
 		for _, e := range s.wants.fences {
 			held := !s.wants.guessedColumns || !slices.ContainsFunc(expr.Refs(e), func(r expr.Ref) bool { return !slices.ContainsFunc(def.Columns, r.Same) })
-			if f, ok := p.fence(e, most); ok && held {
+			if f, ok := p.fence(e, most, rows); ok && held {
 				def.Fences = append(def.Fences, f)
 			}
 		}

@@ -30,7 +30,7 @@ func width(c schema.Column, meanLength float64) float64 {
 	case c.Class() == schema.Decimal:
 		digits := func(n int) float64 { return float64(n/9*4 + (n%9+1)/2) }
 		return digits(c.Length()-c.Scale()) + digits(c.Scale())
-	case base == "char", base == "binary":
+	case base == "binary":
 		return max(meanLength, float64(c.Length())) + 1
 	case c.Dated() || c.Class() == schema.Time:
 		return fixedWidths[base] + float64((c.Length()+1)/2)
@@ -85,6 +85,9 @@ func (a *Advisor) leastBytes(t *schema.Table) (int64, error) {
 			copies = 2
 		}
 		if mean := means.Rows[0].Float(i); mean > 0 {
+			if strings.HasPrefix(c.Type, "char") {
+				mean = max(mean, float64(c.Length()))
+			}
 			bytes += float64(copies) * width(c, mean)
 		}
 	}

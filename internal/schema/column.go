@@ -105,9 +105,12 @@ func (c Column) Copyable() bool {
 	return c.Class() != Other
 }
 
-// DDL declares a column of the same type.
+// DDL declares a column that holds the same values.
 func (c Column) DDL(nullable bool) string {
 	ddl := c.Type
+	if c.baseType() == "char" {
+		ddl = "var" + ddl // it reads the same, and padding would make every scan longer
+	}
 	if c.Collation != "" {
 		ddl += " COLLATE " + c.Collation
 	}
