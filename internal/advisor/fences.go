@@ -39,12 +39,13 @@ func (p *pilot) fence(e *expr.Expr, most, sampleRows float64) (sample.Fence, boo
 	// A mean near zero is beyond any relative target, and should not buy every outlier.
 	spread := values[n*99/100] - values[n/100]
 	scale := max(math.Abs(sum)/float64(n), spread/50)
+	lowness := min(lowGroup, 1+sampleRows/plainRows*lowGroup)
 	best, bestCost := sample.Fence{}, math.Inf(1)
 	limit := int(min(most/p.scale, float64(n)/50))
 	for low := 0; low <= limit; low = max(1, 2*low) {
 		for high := 0; low+high <= limit; high = max(1, 2*high) {
 			f := sample.Fence{Expr: e, Lo: p.end(values, low, 1), Hi: p.end(values, n-1-high, -1)}
-			need := rowsNeeded((squares[n-high]-squares[low])/float64(n), f.At(0).Reach()*lowGroup, scale)
+			need := rowsNeeded((squares[n-high]-squares[low])/float64(n), f.At(0).Reach()*lowness, scale)
 			if cost := float64(low+high)*p.scale + max(typicalGroups, sampleRows/(2*groupRows))*need; cost < bestCost || best.Expr == nil {
 				best, bestCost = f, cost
 			}

@@ -55,7 +55,7 @@ func (s *source) sampleShape() shape {
 	if sh.groupings = s.groupings(sh.columns); s.override.Sampling == config.Congressional {
 		sh.groupings = s.congress(sh.groupings)
 	}
-	sh.rowBytes = rowOverhead + 5 + s.keyWidth() + float64(len(sh.groupings)) + float64(len(sh.columns))/8
+	sh.rowBytes = rowOverhead + 5 + s.keyWidth() + float64((len(sh.groupings)+9)/10*8) + float64(len(sh.columns))/8
 	for _, e := range sh.columns {
 		sh.rowBytes += s.widthOf(e)
 	}
@@ -94,7 +94,12 @@ func (s *source) designSample(sh shape, rows float64) Proposal {
 		def.Fences = nil
 		for _, e := range s.wants.fences {
 			held := !s.wants.guessedColumns || !slices.ContainsFunc(expr.Refs(e), func(r expr.Ref) bool { return !slices.ContainsFunc(def.Columns, r.Same) })
-			if f, ok := p.fence(e, most, rows); ok && held {
+			// An outlier in a joined table makes the build join it to every row, so it must be worth more.
+			worth := rows
+			if slices.ContainsFunc(expr.Refs(e), func(r expr.Ref) bool { return r.Path != "" }) {
+				worth = 0
+			}
+			if f, ok := p.fence(e, most, worth); ok && held {
 				def.Fences = append(def.Fences, f)
 			}
 		}

@@ -155,6 +155,9 @@ func (s *source) stratum(g *grouping) sample.Stratum {
 // worthHolding drops what a report is unlikely to use: free text, and names that a join can fetch.
 func (s *source) worthHolding(e *expr.Expr) bool {
 	profile, r := s.pilot.of(e), e.Ref
+	if chain := s.Joins.Chain(r.Path); len(chain) == 1 && s.tableAt(r.Path).Rows <= maxValues && r.Class() == schema.Float {
+		return false // wide, never grouped by, and quick to fetch from a small table
+	}
 	if r.Class() != schema.Text && r.Class() != schema.Binary || s.identifies(*r) && r.Path == "" {
 		return true
 	}

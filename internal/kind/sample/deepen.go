@@ -13,6 +13,8 @@ import (
 const (
 	// margin aims a step past what the last one foresees, so that it rarely falls just short.
 	margin = 1.15
+	// longRead is the number of rows from which it pays to learn the depth more exactly first.
+	longRead = 50_000
 	// maxDeepGroups is small because each adds a test to every row that is passed over.
 	maxDeepGroups = 6
 	maxBaseGroups = 500
@@ -64,10 +66,14 @@ func (s *step) deeper(shrink, rows float64, now, stored int64) (weight int64, ok
 		}
 		shrink, doubt = min(0.125, (rows+1)/stats.RowsFor(t.Err, 1-t.Conf)), 16
 	}
-	wanted := 1 + float64(now-1)*shrink/margin
+	// The fewer rows the forecast rests on, and the more groups must all pass, the further it aims.
+	aim := min(margin, 1.03+1/math.Sqrt(max(rows, 1))+0.02*math.Log2(float64(len(s.failing)+1)))
+	wanted := 1 + float64(now-1)*shrink/aim
 	hopeful := 1 + float64(now-1)*shrink*doubt
 	if rows < 30 {
 		wanted = max(wanted, min(hopeful, float64(now)/4)) // learn more before a long read
+	} else if rows < 200 && s.scanned(s.design)/shrink > longRead && shrink < 1.0/16 && wanted > float64(stored) {
+		wanted *= 4
 	}
 	return min(now-1, max(stored, int64(wanted))), hopeful >= float64(stored)
 }
@@ -178,10 +184,10 @@ func (s *step) cheapest(needs []need, d *design) {
 				try.deep = append(try.deep, deepGroup{s.shell.GroupLiterals(s.table, n.row), n.weight})
 			}
 			for _, n := range needs[apart:] {
-				switch stretch := float64(n.weight) / float64(n.level.Weight()); {
+				switch {
 				case s.weightAt(&try, n.level) <= n.weight:
 				case n.level != Plain && (byLevel || n.weight < s.Weight):
-					try.stretch = stretch * (1 + 1e-9)
+					try.ceilings[n.level] = n.weight
 				default:
 					try.weight = max(s.Weight, n.weight)
 				}

@@ -14,10 +14,12 @@ import (
 type design struct {
 	weight  int64   // of an ordinary row
 	stretch float64 // a row at a level weighs this many times the level's weight
-	deep    []deepGroup
-	base    [][]string // groups that are read from the base tables instead
-	counted bool       // exact group sizes are read too
-	rung    int        // for the distribution-free methods, the place on the ladder
+	// ceilings holds the most that a row at each level or below may weigh, or 0.
+	ceilings [Plain]int64
+	deep     []deepGroup
+	base     [][]string // groups that are read from the base tables instead
+	counted  bool       // exact group sizes are read too
+	rung     int        // for the distribution-free methods, the place on the ladder
 }
 
 // deepGroup is a small group that is read deeper than the others.
@@ -34,7 +36,13 @@ func (a *aggregation) weightAt(d *design, l Level) int64 {
 	if l == Whole || a.outlying {
 		return 1
 	}
-	return max(a.stored(l), int64(min(float64(d.weight), d.stretch*float64(l.Weight()))))
+	weight := int64(min(float64(d.weight), d.stretch*float64(l.Weight())))
+	for _, ceiling := range d.ceilings[min(l, Plain):] {
+		if ceiling > 0 {
+			weight = min(weight, ceiling)
+		}
+	}
+	return max(a.stored(l), weight)
 }
 
 // majorShare is the share of the matching rows from which a group must be present.

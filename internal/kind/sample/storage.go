@@ -18,11 +18,36 @@ var (
 	_ kind.Finisher = (*Sample)(nil)
 )
 
-// The table's columns are part and u, the source key k0..., a level l0... for each stratum, and the copies c0...
+// The table's columns are part and u, the source key k0..., the levels l0..., and the copies c0...
 
 const alias = "_aqua_s"
 
 func (s *Sample) relation(src *kind.Source) string { return src.Own(s.Label) + " AS " + alias }
+
+// The levels of a row in the strata are packed, since a scan pays for every column of a row.
+const (
+	levelBits       = 6
+	levelsPerColumn = 10
+)
+
+func (s *Sample) levelColumns() int { return (len(s.Strata) + levelsPerColumn - 1) / levelsPerColumn }
+
+func (s *Sample) packedLevels(name expr.Namer) []string {
+	var columns []string
+	for strata := range slices.Chunk(s.Strata, levelsPerColumn) {
+		levels := make([]string, len(strata))
+		for i, st := range strata {
+			levels[i] = st.level(name.All(st.Exprs)) + " << " + itoa(i*levelBits)
+		}
+		columns = append(columns, "("+strings.Join(levels, " | ")+")")
+	}
+	return columns
+}
+
+// storedLevel is the SQL for a stored row's level in a stratum.
+func storedLevel(stratum int) string {
+	return "(" + alias + ".l" + itoa(stratum/levelsPerColumn) + " >> " + itoa(stratum%levelsPerColumn*levelBits) + " & " + itoa(1<<levelBits-1) + ")"
+}
 
 func keyCopies(src *kind.Source) []string {
 	if len(src.Key) == 0 {
@@ -33,7 +58,7 @@ func keyCopies(src *kind.Source) []string {
 
 func (s *Sample) names(src *kind.Source) []string {
 	names := append([]string{"part", "u"}, keyCopies(src)...)
-	for i := range s.Strata {
+	for i := range s.levelColumns() {
 		names = append(names, "l"+itoa(i))
 	}
 	for i := range s.Columns {
@@ -51,7 +76,7 @@ func (s *Sample) Tables(src *kind.Source) []kind.Table {
 	if len(src.Key) == 0 {
 		types = append(types, "INT UNSIGNED NOT NULL")
 	}
-	types = append(types, slices.Repeat([]string{"TINYINT UNSIGNED NOT NULL"}, len(s.Strata))...)
+	types = append(types, slices.Repeat([]string{"BIGINT UNSIGNED NOT NULL"}, s.levelColumns())...)
 	for _, c := range s.Columns {
 		types = append(types, c.DDL(c.Nullable || c.Path != ""))
 	}
@@ -75,9 +100,7 @@ func (s *Sample) values(src *kind.Source, r kind.Reading) []string {
 		values = append(values, "FLOOR("+s.random(1)+" * "+s.limit(s.Fences, s.Strata, r.Stable)+")",
 			"FLOOR("+s.random(2)+" * "+itoa(hashRange)+")")
 	}
-	for _, st := range s.Strata {
-		values = append(values, st.level(r.Stable.All(st.Exprs)))
-	}
+	values = append(values, s.packedLevels(r.Stable)...)
 	for _, c := range s.Columns {
 		values = append(values, r.Name.SQL(expr.Col(c.Path, c.Column)))
 	}
@@ -140,8 +163,8 @@ func (s *Sample) Check(src *kind.Source, sel kind.Selection, whole bool) string 
 	}
 	r := src.Read(sel, s.Reads())
 	same := []string{alias + ".u IS NOT NULL"}
-	for i, st := range s.Strata {
-		same = append(same, alias+".l"+itoa(i)+" = "+st.level(r.Stable.All(st.Exprs)))
+	for i, levels := range s.packedLevels(r.Stable) {
+		same = append(same, alias+".l"+itoa(i)+" = "+levels)
 	}
 	for i, c := range s.Columns {
 		stored, now := alias+".c"+itoa(i), r.Name.SQL(expr.Col(c.Path, c.Column))

@@ -183,7 +183,7 @@ func (v view) listedCount(st Stratum, skipNull bool) (count int, ok bool) {
 func (c chosen) rowLevel() string {
 	var levels []string
 	for _, i := range c.used {
-		levels = append(levels, alias+".l"+itoa(i))
+		levels = append(levels, storedLevel(i))
 	}
 	return extreme("LEAST", levels)
 }
