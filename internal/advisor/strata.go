@@ -18,6 +18,9 @@ const (
 	maxStrata = 32
 	// maxListed bounds the values of all strata, since the upkeep of every row tests them.
 	maxListed = 12_000
+	// maxCombinations bounds a stratum of several columns that nobody declared. The server takes longer to
+	// prepare a list of thousands of tuples than to run the statement, and every write's upkeep would pay for it.
+	maxCombinations = 1000
 	// maxUnseen is the largest share of rows whose values the pilot may have missed. They are all kept.
 	maxUnseen = 0.01
 )
@@ -42,6 +45,9 @@ func (s *source) groupings(held []*expr.Expr) []*grouping {
 		g.codes, g.counts, g.first = s.pilot.joint(exprs)
 		unseen := float64((&profile{counts: g.counts}).singles()) / float64(max(1, s.pilot.rows))
 		if len(g.counts) > maxValues || unseen > maxUnseen {
+			continue
+		}
+		if len(exprs) > 1 && len(g.counts) > maxCombinations && s.override.Strata == nil {
 			continue
 		}
 		if e := exprs[0]; s.wants.guessedStrata {

@@ -56,6 +56,7 @@ type selection struct {
 	items       []span
 	from, where span
 	keys        []string
+	aliases     []string // that the keys are taken to mean, quoted
 	rollup      bool
 }
 
@@ -76,7 +77,7 @@ func (r *rewriter) selection(s span) selection {
 		end -= 2
 	}
 	for _, key := range s.cut(min(group+2, end), end).list() {
-		sel.keys = append(sel.keys, r.resolve(key, sel.items))
+		sel.keys = append(sel.keys, r.resolve(key, sel.items, &sel.aliases))
 	}
 	return sel
 }
@@ -96,7 +97,7 @@ func (r *rewriter) aliased(item span) (value span, alias string) {
 }
 
 // resolve writes a GROUP BY key without positions and aliases.
-func (r *rewriter) resolve(key span, items []span) string {
+func (r *rewriter) resolve(key span, items []span, aliases *[]string) string {
 	if key.at(key.len()-1).IsAny("asc", "desc") {
 		key = key.cut(0, key.len()-1)
 	}
@@ -113,6 +114,10 @@ func (r *rewriter) resolve(key span, items []span) string {
 		for _, item := range items {
 			if value, alias := r.aliased(item); standsFor(t.Name(), value, alias) {
 				edits = append(edits, edit{t.Pos, t.End(), "(" + value.text() + ")"})
+				name := sqltext.Name(strings.ToLower(alias))
+				if alias != "" && !strings.EqualFold(value.at(value.len()-1).Name(), alias) && !slices.Contains(*aliases, name) {
+					*aliases = append(*aliases, name)
+				}
 				break
 			}
 		}
@@ -223,9 +228,16 @@ func (sel selection) join(alias string, keys []string, arg string, shares []stri
 		names, counted = append(names, plan.Key(i)), append(counted, key+" AS "+plan.Key(i))
 	}
 	counted = append(counted, "("+arg+") AS _aqua_v", "COUNT(*) AS _aqua_all", "COUNT("+arg+") AS _aqua_n")
+	// If a table has a column named like one of the aliases, GROUP BY means that column and the keys here
+	// are wrong. A second column of that name has the server refuse the statement as ambiguous.
+	from := sel.from.text()
+	for i, name := range sel.aliases {
+		from += fmt.Sprintf(", (SELECT 1 AS %s) AS _aqua_alias%d", name, i)
+		counted = append(counted, fmt.Sprintf("MIN(%s) AS _aqua_guard%d", name, i))
+	}
 	group := Over(names, "")
 	ranked := "SELECT _aqua_c.*, SUM(_aqua_n)" + Over(names, "_aqua_v") + " AS _aqua_upto, SUM(_aqua_n)" + group + " AS _aqua_total, SUM(_aqua_all)" + group +
-		" AS _aqua_rows FROM (SELECT " + sqltext.List(counted) + " FROM " + sel.from.text() + " " + sel.where.text() + plan.GroupBy(len(keys)+1) + ") AS _aqua_c"
+		" AS _aqua_rows FROM (SELECT " + sqltext.List(counted) + " FROM " + from + " " + sel.where.text() + plan.GroupBy(len(keys)+1) + ") AS _aqua_c"
 	// Unlike a CASE, FIRST_VALUE keeps the argument's very type.
 	picked, hits := append(slices.Clone(names), "_aqua_rows"), []string{"_aqua_total = 0"}
 	for i, p := range shares {

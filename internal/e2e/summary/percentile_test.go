@@ -82,6 +82,13 @@ func TestExactPercentileKeepsNamesAndTypes(t *testing.T) {
 	}
 }
 
+func TestExactPercentileRefusesAnAliasThatIsAlsoAColumn(t *testing.T) {
+	_, err := hundred(t).Open("").Query("SELECT /*+ APPROX() */ MAX(id), 1 AS g, APPROX_PERCENTILE(v, 0.5) FROM t GROUP BY g")
+	if err == nil || !strings.Contains(err.Error(), "ambiguous") {
+		t.Errorf("got %v, want the server to call g ambiguous", err)
+	}
+}
+
 func TestBadPercentileIsAClearError(t *testing.T) {
 	db := hundred(t).Open("")
 	for call, args := range map[string][]any{

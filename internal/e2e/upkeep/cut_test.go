@@ -51,7 +51,7 @@ func TestConnectionCutAtEveryStep(t *testing.T) {
 		"update":    "UPDATE orders SET n = n + ?, total = total + 1 WHERE id = 97",
 		"upsert":    "INSERT INTO" + orderColumns + "VALUES (97, 1, 1, 'paid', 1) ON DUPLICATE KEY UPDATE n = n + ?, total = total + 1",
 		"dimension": "UPDATE customers SET credit = credit + ?, segment = credit WHERE id = 5",
-		"opaque":    "UPDATE orders SET n = n + ?, total = total + 1 WHERE id = 97 AND RAND() < 2",
+		"opaque":    "UPDATE orders SET n = n + ?, total = total + 1 WHERE id BETWEEN 97 AND 97 AND RAND() < 2",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

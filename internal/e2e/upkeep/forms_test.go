@@ -151,7 +151,7 @@ func TestWhatCannotBeFollowedGoesStale(t *testing.T) {
 		{"UPDATE", []string{"LOCK TABLES orders WRITE", bump, "UNLOCK TABLES"}},
 		{"UPDATE", []string{"UPDATE orders SET total = total + 1 /*!50000 WHERE id = 1 */"}},
 		{"SET", []string{"/*M! SET STATEMENT max_statement_time = 100 FOR */ " + bump}},
-		{"not repeatable", []string{bump + " AND RAND() < 2"}},
+		{"not repeatable", []string{"UPDATE orders SET total = total + 1 WHERE id <= 1 AND RAND() < 2"}},
 		{"UPDATE", []string{"CREATE TEMPORARY TABLE regions (id INT PRIMARY KEY, name TEXT)", bump}},
 		{"UPDATE", []string{"SET sql_mode = 'HIGH_NOT_PRECEDENCE'", bump}},
 		{"INSERT", []string{bump, "DELETE FROM orders WHERE id = 9", "SET insert_id = 9", "INSERT INTO" + newColumns + "VALUES (9, 1, 'lost', 1)"}},
@@ -189,7 +189,7 @@ func TestHarmlessStatementsLeaveSynopsesFresh(t *testing.T) {
 		"CREATE TEMPORARY TABLE picked (n INT)", "INSERT INTO picked SELECT n FROM orders WHERE id < 9",
 		"UPDATE picked p JOIN orders o ON o.id = p.n SET p.n = o.n + 1",
 		"DELETE o FROM orders o JOIN picked p ON p.n = o.id",
-		"BEGIN; UPDATE orders SET total = 1 WHERE id = 50 AND RAND() < 2; ROLLBACK",
+		"BEGIN; UPDATE orders SET total = 1 WHERE id BETWEEN 50 AND 50 AND RAND() < 2; ROLLBACK",
 		"CREATE TEMPORARY TABLE orders (id INT PRIMARY KEY, total INT)", "INSERT INTO orders VALUES (60, 1)", "UPDATE orders SET total = 2",
 		"DROP TEMPORARY TABLE orders", "DELETE FROM orders WHERE id = 97",
 	} {

@@ -38,7 +38,7 @@ func TestWritesOnTopOfAnOlderSnapshot(t *testing.T) {
 			{func(h *sql.DB) { s.run(h, "UPDATE orders SET total = total + 5 WHERE id = 7") }, "UPDATE orders SET total = total + 1 WHERE id = 7"},
 			{func(h *sql.DB) { s.run(h, "UPDATE orders SET customer_id = 9 WHERE customer_id = 8 LIMIT 1") }, "UPDATE customers SET segment = 'x' WHERE id = 8"},
 			{func(*sql.DB) { s.refresh() }, "UPDATE orders SET total = total + 1 ORDER BY id DESC LIMIT 1"},
-			{func(h *sql.DB) { s.run(h, "UPDATE orders SET total = 50 WHERE id = 1 AND RAND() < 2") }, "DELETE FROM orders WHERE id = 9"},
+			{func(h *sql.DB) { s.run(h, "UPDATE orders SET total = 50 WHERE id BETWEEN 1 AND 1 AND RAND() < 2") }, "DELETE FROM orders WHERE id = 9"},
 		} {
 			s.built().Exec("INSERT INTO" + newColumns + "VALUES (1, 1, 'paid', 50)")
 			handle := s.Open("aquaBackground=off")
