@@ -103,10 +103,10 @@ func (d *Design) starved() bool {
 func (a *Advisor) allocate(designs []*Design, bytes float64) {
 	claim := func(d *Design) float64 {
 		size := d.shape.rowBytes
-		switch {
-		case a.config.Allocation == config.EqJoin:
+		switch a.config.Allocation {
+		case config.EqJoin:
 			return 1
-		case a.config.Allocation == config.PropJoin:
+		case config.PropJoin:
 			return size
 		}
 		return size * math.Pow(float64(max(1, len(d.source.queries)))/size, 2.0/3)

@@ -77,7 +77,7 @@ func (s *source) guessInterests() {
 }
 
 func (s *source) usable(e *expr.Expr) bool {
-	return e.Storable() && !e.Constant() && s.reachable(e) && !(e.Op == expr.Column && e.Zoned())
+	return e.Storable() && !e.Constant() && s.reachable(e) && (e.Op != expr.Column || !e.Zoned())
 }
 
 func (s *source) learnInterests(q *model.Query) {
@@ -115,7 +115,7 @@ func (s *source) learnInterests(q *model.Query) {
 			if of.Op == expr.Column && of.Ref.Copyable() && s.reachable(of) {
 				expr.Intern(&w.indexes, of)
 			}
-			if l.Op == "=" && s.usable(of) && !(of.Op == expr.Column && of.Ref.Dated()) {
+			if l.Op == "=" && s.usable(of) && (of.Op != expr.Column || !of.Ref.Dated()) {
 				w.addStratum(of)
 			}
 		}
@@ -127,9 +127,9 @@ func (s *source) learnInterests(q *model.Query) {
 
 func (s *source) learnMeasure(q *model.Query, agg model.Agg) {
 	w := &s.wants
-	switch {
-	case agg.Func == model.Count:
-	case agg.Func == model.CountDistinct:
+	switch agg.Func {
+	case model.Count:
+	case model.CountDistinct:
 		if of := q.Canonical(agg.Arg); of.Op == expr.Column && s.usable(of) && len(s.Key) > 0 && of.Ref.Class() != schema.Float {
 			expr.Intern(&w.distinct, of)
 			w.addStratum(of)

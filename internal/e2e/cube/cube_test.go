@@ -37,7 +37,8 @@ tables:
 func generated(r *rand.Rand) string {
 	aggs := pick(r, "COUNT(*)", "SUM(qty), AVG(price)", "COUNT(price), SUM(price), SUM(mass)", "SUM(qty * price), AVG(mass)",
 		"SUM(2 * qty) - COUNT(*)", "ROUND(VAR_POP(qty), 3)", "CONCAT(COUNT(*), ' rows')")
-	from, where, keys := "sales", "1", ""
+	from := "sales"
+	var where, keys string
 	switch r.IntN(3) {
 	case 0:
 		where = pick(r, fmt.Sprintf("day BETWEEN '%s' AND '%s'", date(r, 500), date(r, 500)), "day < '"+date(r, 500)+" 12:00:00'",
