@@ -152,6 +152,10 @@ func (d *cubeDesigner) insteadOf(exact Proposal, w *cubeWish, dims []*expr.Expr)
 			threshold = min(threshold, max(q.Target.Err, 1e-4))
 		}
 	}
+	// No model predicts the sum of a few rows, and the trial that would show it sorts nearly the whole table.
+	if len(w.sums) > 0 && float64(d.Rows) < float64(exact.Rows)/threshold {
+		return nil, nil
+	}
 	// A date, or else the dimension with most values, becomes the axis of its own.
 	rank := func(e *expr.Expr) int64 {
 		if grain, _ := cube.GrainOf(e); grain != cube.NoGrain {
