@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -23,6 +24,10 @@ import (
 )
 
 func main() {
+	// The advisor's pilots are large and hold few pointers, so collecting early is cheap and halves the peak.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(15)
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := newApp(os.Stdout, os.Stderr).ExecuteContext(ctx)
 	stop()

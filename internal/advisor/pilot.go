@@ -96,6 +96,8 @@ func (s *source) runPilot(list []*expr.Expr) (*pilot, error) {
 	}
 	for _, profile := range p.profiles {
 		profile.index, profile.length = nil, profile.length/float64(max(1, p.rows))
+		// Every table's pilot is held until the budget is divided, so none keeps room to grow.
+		profile.codes, profile.counts, profile.numbers = slices.Clone(profile.codes), slices.Clone(profile.counts), slices.Clone(profile.numbers)
 	}
 	p.scale = 1 / share
 	return p, nil
