@@ -26,7 +26,7 @@ import (
 func main() {
 	// The advisor's pilots are large and hold few pointers, so collecting early is cheap and halves the peak.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(15)
+		debug.SetGCPercent(5)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := newApp(os.Stdout, os.Stderr).ExecuteContext(ctx)
