@@ -58,11 +58,21 @@ func shop() *stored.Snapshot {
 }
 
 // firstStatement is an executor that stops a plan at its first statement, and returns that as the error.
+// It does answer that outliers are few, and that a named status is a common one.
 type firstStatement struct{}
 
-func (firstStatement) Query(sql string) (*db.Table, error) { return nil, errors.New(sql) }
-func (firstStatement) Cost(string) (float64, error)        { return 0, nil }
-func (firstStatement) Budget() float64                     { return math.Inf(1) }
+func (firstStatement) Query(sql string) (*db.Table, error) {
+	switch {
+	case strings.HasPrefix(sql, "SELECT part DIV"):
+		return new(db.Table), nil
+	case strings.HasSuffix(sql, " AS l0"):
+		return &db.Table{Rows: []db.Row{{int64(14)}}}, nil
+	}
+	return nil, errors.New(sql)
+}
+
+func (firstStatement) Cost(string) (float64, error) { return 0, nil }
+func (firstStatement) Budget() float64              { return math.Inf(1) }
 
 var clauses = strings.NewReplacer(" FROM ", "\nFROM ", " WHERE ", "\nWHERE ", " GROUP BY ", "\nGROUP BY ", " UNION ALL ", "\nUNION ALL ")
 

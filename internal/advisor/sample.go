@@ -140,7 +140,7 @@ func (s *source) designSample(sh shape, rows float64) Proposal {
 	for _, g := range sh.groupings {
 		def.Strata = append(def.Strata, s.stratum(g))
 	}
-	def.Shares = p.rarities(sh.groupings)
+	def.Shares = p.shares(def, sh.groupings)
 	return Proposal{Synopsis: def, Rows: int64(stored()), Bytes: int64(stored()*sh.rowBytes) + pageSize}
 }
 
@@ -173,13 +173,13 @@ func (p *pilot) stored(groupings []*grouping, outliers []bool, base int64) float
 	return sum * p.scale
 }
 
-func (p *pilot) rarities(groupings []*grouping) map[int]float64 {
-	counts := map[int]float64{}
+func (p *pilot) shares(def *sample.Sample, groupings []*grouping) map[sample.Cluster]float64 {
+	counts := map[sample.Cluster]float64{}
 	for row := range p.rows {
-		counts[lowest(groupings, row).Rarity()]++
+		counts[def.ClusterOf(func(i int) sample.Level { return groupings[i].levels[groupings[i].codes[row]] })]++
 	}
-	for rarity := range counts {
-		counts[rarity] /= float64(p.rows)
+	for cluster := range counts {
+		counts[cluster] /= float64(p.rows)
 	}
 	return counts
 }

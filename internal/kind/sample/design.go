@@ -19,6 +19,7 @@ type design struct {
 	deep     []deepGroup
 	base     [][]string // groups that are read from the base tables instead
 	counted  bool       // exact group sizes are read too
+	lavish   bool       // outliers get their full boost, however many they are
 	rung     int        // for the distribution-free methods, the place on the ladder
 }
 
@@ -81,15 +82,11 @@ func (a *aggregation) firstDesign() *design {
 	return d
 }
 
-// lightest is the least weight of a row in the cluster of a rarity, or 0 if the cluster can hold no row.
-func (a *aggregation) lightest(d *design, rarity int) int64 {
-	level := Plain
-	if len(a.strata.used) > 0 {
-		i := slices.IndexFunc(a.strata.levels, func(l Level) bool { return l.Rarity() >= rarity })
-		if i < 0 {
-			return 0
-		}
-		level = a.strata.levels[i]
+// lightest is the least weight of a matching row in a cluster, or 0 if the cluster can hold none.
+func (a *aggregation) lightest(d *design, c Cluster) int64 {
+	level, ok := a.strata.lowestIn(c)
+	if !ok {
+		return 0
 	}
 	w := a.weightAt(d, level)
 	for _, g := range d.deep {
@@ -104,42 +101,16 @@ func (a *aggregation) scanned(d *design) float64 {
 		return float64(a.src.Rows) / float64(max(a.Weight, 50)) // a guess: outliers are a small part of any sample
 	}
 	rows := 0.0
-	for _, r := range a.rarities() {
-		share := a.Shares[r]
+	for _, c := range a.clusters() {
+		share := a.Shares[c]
 		if len(a.Shares) == 0 {
 			share = 1
 		}
-		if w := a.lightest(d, r); w > 0 {
+		if w := a.lightest(d, c); w > 0 {
 			rows += share * float64(a.src.Rows) / float64(w)
 		}
 	}
 	return rows
-}
-
-// tierBoost says how many times more likely an outlier in each tier is to be read than an ordinary row.
-type tierBoost [tiers]int64
-
-func (b tierBoost) weight(w int64, tier int) int64 { return max(1, w/b[tier]) }
-
-// clusterRanges is the condition that seeks the rows of each cluster down to the weight that weigh gives it.
-func (s *Sample) clusterRanges(weigh func(tier, rarity int) int64) string {
-	var weights []int64
-	parts := map[int64][]string{}
-	for tier := range s.tiers() {
-		for _, r := range s.rarities() {
-			if w := weigh(tier, r); w > 0 {
-				if parts[w] == nil {
-					weights = append(weights, w)
-				}
-				parts[w] = append(parts[w], itoa(tier*partsPerTier+r))
-			}
-		}
-	}
-	conds := make([]string, len(weights))
-	for i, w := range weights {
-		conds[i] = alias + ".part IN (" + sqltext.List(parts[w]) + ") AND " + alias + ".u < " + itoa(threshold(w))
-	}
-	return sqltext.Or(conds...)
 }
 
 // weightSQL is the weight of an ordinary row, given the SQL for its level ("" for none) and for its group.
@@ -177,15 +148,15 @@ func (a *aggregation) reading(d *design, boost tierBoost) (weight string, where 
 	keys := a.frame.Name.All(a.req.Query.Keys[:a.req.Query.Grouped])
 	weight = a.weightSQL(d, level, keys)
 	uniform := weight == itoa(a.weightAt(d, Plain))
-	if a.tiers() > 1 && boost != (tierBoost{1, 1, 1, 1}) {
+	if a.tiers() > 1 && boost != noBoost {
 		divisor := "CASE " + alias + ".part DIV " + itoa(partsPerTier)
 		for tier := range tiers - 1 {
 			divisor += " WHEN " + itoa(tier) + " THEN " + itoa(boost[tier])
 		}
 		weight = "GREATEST(1, (" + weight + ") DIV " + divisor + " ELSE " + itoa(boost[tiers-1]) + " END)"
 	}
-	where = append(where, a.clusterRanges(func(tier, rarity int) int64 {
-		if w := a.lightest(d, rarity); w > 0 && (tier > 0 || !a.outlying) {
+	where = append(where, a.partRanges(func(tier int, c Cluster) int64 {
+		if w := a.lightest(d, c); w > 0 && (tier > 0 || !a.outlying) {
 			return boost.weight(w, tier)
 		}
 		return 0

@@ -71,7 +71,7 @@ func (p *distinctCount) sql(weight int64) string {
 		columns := append(p.req.KeyColumns(f), f.Name.SQL(arg)+" AS d")
 		return f.Select(append(columns, "COUNT(*) AS n"), where) + plan.GroupBy(len(columns)) + " ORDER BY NULL"
 	}
-	parts := []string{branch(p.frame, p.clusterRanges(func(int, int) int64 { return weight }))}
+	parts := []string{branch(p.frame, p.uniformly(weight))}
 	if p.src.Tail { // its values may be in the sample too, so it is sampled alike
 		tail := p.src.TailFrame(p.req)
 		hash := p.hashOf(valueBytes(p.By.Column, tail.Name.SQL(arg)))

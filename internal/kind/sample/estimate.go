@@ -24,7 +24,7 @@ func (st *statement) weightOf(h db.Row) int64 {
 func (st *statement) reach(agg int, weight int64, f func(expr.Interval) float64) float64 {
 	most := 0.0
 	for tier := range st.tiers() {
-		if stands := stats.Stands(float64(st.facts.boost.weight(weight, tier))); stands > 0 {
+		if stands := stats.Stands(float64(st.boost().weight(weight, tier))); stands > 0 {
 			most = max(most, stands*f(st.facts.ranges[agg][tier]))
 		}
 	}

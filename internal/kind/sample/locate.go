@@ -11,17 +11,6 @@ var _ kind.Locator = (*Sample)(nil)
 // Locates implements kind.Locator. A sample by value hashes something that a write can change.
 func (s *Sample) Locates() bool { return s.By == nil }
 
-// parts lists the clusters that can hold a row.
-func (s *Sample) parts() []string {
-	var parts []string
-	for tier := range s.tiers() {
-		for _, r := range s.rarities() {
-			parts = append(parts, itoa(tier*partsPerTier+r))
-		}
-	}
-	return parts
-}
-
 // ofKey is the condition for the copy of the row with a key, in whatever cluster.
 func (s *Sample) ofKey(src *kind.Source, key []string) string {
 	bytes := make([]string, len(key))

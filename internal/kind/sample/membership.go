@@ -140,20 +140,6 @@ func (s *Sample) random(stream uint64) string {
 	return fmt.Sprintf("RAND(%d)", (s.Seed>>(stream*16)+stream*0x9e3779b9)%(1<<30))
 }
 
-// part is the SQL for the cluster in which a row is stored.
-func (s *Sample) part(name expr.Namer) string {
-	rarities := []string{itoa(Plain.Rarity())}
-	for _, st := range s.Strata {
-		rarities = append(rarities, st.lookup(name.All(st.Exprs), func(l Level) string { return itoa(l.Rarity()) }))
-	}
-	sql := extreme("LEAST", rarities)
-	if len(s.Fences) > 0 {
-		sql += fmt.Sprintf(" + IF(%s, IF(%s, IF(%s, 3, 2), 1), 0) * %d",
-			outside(s.Fences, 0, name), outside(s.Fences, 1, name), outside(s.Fences, 2, name), partsPerTier)
-	}
-	return sql
-}
-
 // Prepare implements kind.Preparer. If no row of a joined table is rare or an outlier, that table
 // cannot be why a source row is stored, and the build need not join it to the rows that it skips.
 func (s *Sample) Prepare(ctx context.Context, c *db.Conn, src *kind.Source) (kind.Synopsis, func() (bool, error), error) {

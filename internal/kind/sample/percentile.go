@@ -63,7 +63,7 @@ func (st *statement) withPercentiles(merge string, aggs, hidden []string) (strin
 	if args == nil {
 		return merge, hidden
 	}
-	heaviest := st.weightSQL(st.design, lowest(slices.Concat(st.strata.keyed, st.strata.pinned)...), keys[:q.Grouped])
+	heaviest := st.weightSQL(st.design, st.strata.groupLevel(), keys[:q.Grouped])
 	columns, joins := []string{"_aqua_m.*"}, ""
 	for n, arg := range args {
 		alias, picked := "_aqua_r"+itoa(n), slices.Clone(keys)
@@ -101,7 +101,7 @@ func (st *statement) values(arg *expr.Expr) string {
 		columns := append(st.req.KeyColumns(f), f.Name.SQL(arg)+" AS v", "SUM("+weight+") AS n")
 		parts = append(parts, selectFrom(columns, append(slices.Clone(where), f.Name.SQL(expr.NotNull(arg)))...)+plan.GroupBy(len(columns)-1))
 	}
-	weight, where := st.reading(st.design, st.facts.boost)
+	weight, where := st.reading(st.design, st.boost())
 	add(st.frame, weight, st.frame.Select, where...)
 	if st.src.Tail {
 		tail := st.src.TailFrame(st.req)

@@ -87,6 +87,9 @@ type aggregation struct {
 	// outlying says that only rows outside a fence pass the filter. They are all stored, and all read.
 	outlying bool
 	settled  atomic.Pointer[design] // the design that last met the target
+	census   atomic.Pointer[census]
+	// pinned takes this plan's place once the server has given the levels of the values that the filter names.
+	pinned atomic.Pointer[aggregation]
 }
 
 func (v view) aggregatePlan() (plan.Plan, *outcome.Refusal) {
@@ -94,7 +97,7 @@ func (v view) aggregatePlan() (plan.Plan, *outcome.Refusal) {
 	if refusal != nil {
 		return nil, refusal
 	}
-	a := &aggregation{view: v, shell: shell, strata: v.chooseStrata(), outlying: v.beyondFence()}
+	a := &aggregation{view: v, shell: shell, strata: v.chooseStrata(nil), outlying: v.beyondFence()}
 	if refusal := shell.Boundable(); refusal != nil {
 		return nil, refusal
 	}
@@ -112,6 +115,9 @@ func (v view) aggregatePlan() (plan.Plan, *outcome.Refusal) {
 
 // Cost implements plan.Plan.
 func (a *aggregation) Cost() float64 {
+	if pinned := a.pinned.Load(); pinned != nil {
+		return pinned.Cost()
+	}
 	d := a.settled.Load()
 	if d == nil {
 		// A first step is shallow. What it leads to is not known, so assume one more of a few times the size.

@@ -1,7 +1,6 @@
 package sample
 
 import (
-	"math"
 	"slices"
 
 	"github.com/aqua-aqp/aqua/internal/db"
@@ -19,7 +18,8 @@ type facts struct {
 	fanOut float64                  // the most joined rows that a sampled row can yield
 	heavy  *expr.Expr               // the source rows that yield more; they are read in full. May be nil.
 	ranges [][tiers]expr.Interval   // of each aggregate's argument
-	boost  tierBoost
+
+	lavish, thrifty tierBoost
 }
 
 func refKey(r *expr.Ref) string { return string(r.Path) + "\x00" + r.Name }
@@ -140,34 +140,18 @@ func (a *aggregation) learn(ex plan.Executor) (*facts, error) {
 			}
 		}
 	}
-	a.settle(f)
-	return f, nil
-}
-
-// settle works out the ranges, and reads outliers just deep enough that one of them weighs no more than an ordinary row can.
-func (a *aggregation) settle(f *facts) {
-	q := a.req.Query
-	f.ranges, f.boost = make([][tiers]expr.Interval, len(q.Aggs)), tierBoost{1, 1, 1, 1}
+	f.ranges = make([][tiers]expr.Interval, len(q.Aggs))
 	for i, agg := range q.Aggs {
-		extreme := agg.Func == model.Min || agg.Func == model.Max
-		if !summed(agg) && !extreme {
-			continue
-		}
 		for tier := range tiers {
-			in, inner := a.ranges(tier, f.live).Of(agg.Arg), &f.ranges[i][0]
-			if f.ranges[i][tier] = in; in == *inner {
-				continue
+			if summed(agg) || agg.Func == model.Min || agg.Func == model.Max {
+				f.ranges[i][tier] = a.ranges(tier, f.live).Of(agg.Arg)
 			}
-			ratio := max(in.Reach()/inner.Reach(), (in.Hi-in.Lo)/(inner.Hi-inner.Lo))
-			if agg.Func != model.Sum && agg.Func != model.Avg {
-				ratio *= ratio
-			}
-			if extreme || a.distributionFree() || !(ratio < 1e6) {
-				ratio = float64(hashRange)
-			}
-			f.boost[tier] = max(f.boost[tier], int64(math.Ceil(2*ratio)))
 		}
 	}
+	var err error
+	f.lavish = a.fullBoost(f)
+	f.thrifty, err = a.thrifty(ex, f.lavish)
+	return f, err
 }
 
 // maxHeavyKeys is how many of a join's most frequent keys can be set apart.

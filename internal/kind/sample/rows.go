@@ -46,7 +46,7 @@ func (p *randomRows) Cost() float64 {
 
 // parts selects columns from the sample at a weight and from the tail sampled alike, with the hash last.
 func (p *randomRows) parts(weight int64, columns func(plan.Frame) []string) string {
-	sql := p.frame.Select(append(columns(p.frame), alias+".u AS _aqua_u"), p.clusterRanges(func(int, int) int64 { return weight }))
+	sql := p.frame.Select(append(columns(p.frame), alias+".u AS _aqua_u"), p.uniformly(weight))
 	if p.src.Tail {
 		tail, hash := p.src.TailFrame(p.req), p.keyHash(p.src)
 		sql += " UNION ALL " + tail.Select(append(columns(tail), hash), hash+" < "+itoa(threshold(weight)))

@@ -1,6 +1,7 @@
 package sample
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/aqua-aqp/aqua/internal/db"
@@ -19,11 +20,22 @@ type step struct {
 	table   *db.Table
 	verdict *plan.Verdict
 	failing []int
-	pinned  Level // the highest level that the filter lets through
 }
 
-// Run implements plan.Plan. It starts shallow, and works out from each result how deep each group must go.
+// Run implements plan.Plan.
 func (a *aggregation) Run(ex plan.Executor) (*plan.Answer, error) {
+	if len(a.strata.pins) > 0 && a.pinned.Load() == nil {
+		levels, err := a.strata.pinnedLevels(ex)
+		if err != nil {
+			return nil, err
+		}
+		a.pinned.Store(&aggregation{view: a.view, shell: a.shell, strata: a.chooseStrata(levels), moments: a.moments, outlying: a.outlying})
+	}
+	return cmp.Or(a.pinned.Load(), a).search(ex)
+}
+
+// search starts shallow, and works out from each result how deep each group must go.
+func (a *aggregation) search(ex plan.Executor) (*plan.Answer, error) {
 	facts, err := a.learn(ex)
 	if err != nil {
 		return nil, err
@@ -48,7 +60,10 @@ func (a *aggregation) Run(ex plan.Executor) (*plan.Answer, error) {
 		shortfall := s.shortfall()
 		var next *design
 		if shortfall != nil && n < maxSteps {
-			next = s.next()
+			if next = s.next(); next == nil && !d.lavish && facts.thrifty != facts.lavish {
+				next = new(*d)
+				next.lavish = true
+			}
 		}
 		switch {
 		case next != nil:
@@ -105,17 +120,7 @@ func (st *statement) run(ex plan.Executor) (*step, error) {
 	if refusal != nil {
 		return nil, refusal
 	}
-	s := &step{st, t, verdict, verdict.Failing(), Plain}
-	if len(t.Rows) > 0 {
-		s.pinned = Level(s.hidden(0).Int(s.at.pinned))
-	} else if len(st.strata.pinned) > 0 { // a result without rows cannot carry it
-		level, err := ex.Query("SELECT " + lowest(st.strata.pinned...))
-		if err != nil {
-			return nil, err
-		}
-		s.pinned = Level(level.Rows[0].Int(0))
-	}
-	return s, nil
+	return &step{st, t, verdict, verdict.Failing()}, nil
 }
 
 func (s *step) hidden(row int) db.Row { return s.shell.Hidden(s.table.Rows[row]) }
@@ -136,7 +141,7 @@ func (s *step) sum(column int) float64 {
 func (s *step) rowsRead() int64 { return int64(s.sum(s.at.rows)) }
 
 // absentLevel is the highest level that the rows of a missing group can have.
-func (s *step) absentLevel() Level { return min(s.strata.top, s.pinned) }
+func (s *step) absentLevel() Level { return min(s.strata.top, s.strata.ceiling) }
 
 func (s *step) absentWeight() int64 { return s.weightAt(s.design, s.absentLevel()) }
 

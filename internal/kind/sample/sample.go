@@ -8,7 +8,6 @@ package sample
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 )
@@ -21,9 +20,9 @@ type Sample struct {
 	Columns []expr.Ref `json:"columns"`
 	Fences  []Fence    `json:"fences,omitempty"`
 	Strata  []Stratum  `json:"strata,omitempty"`
-	// Shares estimates the share of the table's rows at each rarity. It guides costs, never bounds.
-	Shares  map[int]float64 `json:"shares,omitempty"`
-	Indexes []int           `json:"indexes,omitempty"` // positions in Columns
+	// Shares estimates the share of the table's rows in each cluster. It guides costs, never bounds.
+	Shares  map[Cluster]float64 `json:"shares,omitempty"`
+	Indexes []int               `json:"indexes,omitempty"` // positions in Columns
 	// By, if set, is hashed in place of the key, so that a value's rows are stored all or none.
 	By *expr.Ref `json:"by,omitempty"`
 
@@ -55,6 +54,9 @@ type Stratum struct {
 	Exprs  []*expr.Expr `json:"exprs"`
 	Levels []Listing    `json:"levels"`          // highest first
 	Other  Level        `json:"other,omitempty"` // of the values that are not listed, new ones included
+	// Rank rises with the number of values. New dates or amounts are kept whole, and may soon be many;
+	// a query by a stratum of lower rank need not pass over them.
+	Rank int `json:"rank,omitempty"`
 }
 
 // Listing holds the values at one level, as SQL literals.
@@ -88,14 +90,7 @@ func LevelFor(w float64) Level {
 	return l
 }
 
-// Rarity is the coarse level of a row's rarest value. Rows are clustered by it,
-// so that a small group is read without passing over the large ones.
-func (l Level) Rarity() int { return (int(l) + 1) / 2 }
-
-const (
-	hashRange    = int64(1) << 32
-	partsPerTier = 64
-)
+const hashRange = int64(1) << 32
 
 // threshold is the hash below which a row of weight w is in the sample.
 func threshold(w int64) int64 { return (hashRange + w - 1) / w }
@@ -107,23 +102,6 @@ func (st Stratum) levels() []Level {
 		levels = append(levels, l.Level)
 	}
 	return levels
-}
-
-// rarities lists the rarities that a row can have.
-func (s *Sample) rarities() []int {
-	if len(s.Strata) == 0 {
-		return []int{Plain.Rarity()}
-	}
-	var all []int
-	ceiling := Plain
-	for _, st := range s.Strata {
-		ceiling = min(ceiling, slices.Max(st.levels()))
-		for _, l := range st.levels() {
-			all = append(all, l.Rarity())
-		}
-	}
-	slices.Sort(all)
-	return slices.DeleteFunc(slices.Compact(all), func(r int) bool { return r > ceiling.Rarity() })
 }
 
 func (s *Sample) tiers() int {

@@ -27,14 +27,14 @@ type statement struct {
 
 // layout holds the positions of the hidden columns. Lists start at the position given.
 type layout struct {
-	totals, products, chunks, extremes   int
-	rows, size, distinct                 int
-	weight, level, keyed, pinned, listed int
-	percentiles                          []int // for each aggregate
+	totals, products, chunks, extremes int
+	rows, size, distinct               int
+	weight, level, listed              int
+	percentiles                        []int // for each aggregate
 }
 
 func (st *statement) sampledBranch() string {
-	weight, where := st.reading(st.design, st.facts.boost)
+	weight, where := st.reading(st.design, st.boost())
 	if st.facts.heavy != nil {
 		where = append(where, st.frame.Name.SQL(st.facts.heavy)+" IS NOT TRUE")
 	}
@@ -68,12 +68,11 @@ func (st *statement) sql() string {
 	}
 	add := func(sql string) int { hidden = append(hidden, sql); return len(hidden) - 1 }
 	keys := st.req.Keys()[:q.Grouped]
-	level := "LEAST(" + mergedName(st.at.keyed) + ", " + mergedName(st.at.pinned) + ")"
-	floor := st.weightSQL(st.design, level, keys)
+	floor := st.weightSQL(st.design, mergedName(st.at.level), keys)
 	if len(st.design.base) > 0 {
 		floor = "IF(" + sqltext.In(keys, st.design.base) + ", 1, " + floor + ")"
 	}
-	st.at.weight, st.at.level = add(floor), add(level)
+	st.at.weight = add(floor)
 	aggs := st.aggregates(floor)
 	inner, hidden := st.withPercentiles(st.req.Merge(columns, parts), aggs, hidden)
 	return st.shell.SQL(inner, aggs, hidden)
@@ -187,7 +186,7 @@ func (st *statement) merge() {
 	}
 	st.at.extremes = list(len(m.extremes), func(i int) string { return fmt.Sprintf("%s(e%d)", m.extremes[i].Func, i) })
 	st.at.rows = single("SUM(t0)")
-	st.at.keyed, st.at.pinned = single(lowest(st.strata.keyed...)), single(lowest(st.strata.pinned...))
+	st.at.level = single(st.strata.groupLevel())
 	if st.strata.cover != nil {
 		st.at.listed = single(sqltext.And(st.strata.cover.listed))
 	}

@@ -180,7 +180,7 @@ func (s *Sample) Check(src *kind.Source, sel kind.Selection, whole bool) string 
 
 // Orphans implements kind.Copier.
 func (s *Sample) Orphans(src *kind.Source, from, limit int64) string {
-	r := src.Read(kind.Selection{From: "(SELECT * FROM " + src.Own(s.Label) + " WHERE part = " + itoa(s.commonestPart()) +
+	r := src.Read(kind.Selection{From: "(SELECT * FROM " + src.Own(s.Label) + " WHERE part = " + partOf(0, s.largestCluster()) +
 		" AND u >= " + itoa(from%threshold(s.Weight)) + " ORDER BY u LIMIT " + itoa(limit) + ") AS " + alias +
 		" LEFT JOIN " + src.Relation() + " ON " + sqltext.Pairs(src.KeyColumns(), "=", src.KeyCopies(alias))}, s.Reads())
 	same := []string{src.KeyColumns()[0] + " IS NOT NULL"}
@@ -190,12 +190,12 @@ func (s *Sample) Orphans(src *kind.Source, from, limit int64) string {
 	return r.Select([]string{"1"}, "NOT "+sqltext.And(append(same, "1")...), " LIMIT 1")
 }
 
-func (s *Sample) commonestPart() int {
-	rarities := s.rarities()
-	best := rarities[len(rarities)-1]
-	for _, r := range rarities {
-		if s.Shares[r] > s.Shares[best] {
-			best = r
+func (s *Sample) largestCluster() Cluster {
+	clusters := s.clusters()
+	best := clusters[len(clusters)-1]
+	for _, c := range clusters {
+		if s.Shares[c] > s.Shares[best] {
+			best = c
 		}
 	}
 	return best

@@ -13,12 +13,14 @@ import (
 // chosen holds the strata that help a query. A row is read at the lowest of its levels in
 // them, so a row that is rare in two ways is still counted once.
 type chosen struct {
-	used   []int    // positions in Sample.Strata
-	levels []Level  // that a row can have, ascending
-	keyed  []string // SQL over the keys for a level that no row of the group exceeds
-	top    Level    // the highest value of keyed
-	pinned []string // the same from the filter, for all groups
-	cover  *cover
+	used    []int    // positions in Sample.Strata
+	levels  []Level  // that a matching row can have, ascending
+	whole   int      // the highest rank of a stratum that can keep a matching row whole, or -1
+	keyed   []string // SQL over the keys for a level that no row of the group exceeds
+	top     Level    // the highest value of keyed
+	pins    []pin
+	ceiling Level // the highest level that the filter lets through
+	cover   *cover
 }
 
 // cover tells when a result has every group: the groups that are not listed are read whole,
@@ -28,9 +30,16 @@ type cover struct {
 	count  int
 }
 
-func (v view) chooseStrata() chosen {
+// pin is the SQL for the level of a value that the filter names.
+type pin struct {
+	stratum int
+	level   string
+}
+
+// chooseStrata takes the levels of the pins by stratum, or nil while they are not known.
+func (v view) chooseStrata(pinned map[int][]Level) chosen {
 	q := v.req.Query
-	c := chosen{top: Plain}
+	c := chosen{whole: -1, top: Plain, ceiling: Plain}
 	grouping := q.Keys[:q.Grouped]
 	keysOf := make([][]int, len(v.Strata))
 	for i, st := range v.Strata {
@@ -53,11 +62,18 @@ func (v view) chooseStrata() chosen {
 		} else {
 			keysOf[i] = nil
 		}
-		if pin := v.pin(st); pin != "" {
-			helps, c.pinned = true, append(c.pinned, pin)
+		for _, level := range v.named(st) {
+			helps, c.pins = true, append(c.pins, pin{i, level})
 		}
-		if helps {
-			c.used, c.levels = append(c.used, i), append(c.levels, st.levels()...)
+		if !helps {
+			continue
+		}
+		levels := st.levels()
+		if pinned[i] != nil {
+			levels, c.ceiling = pinned[i], min(c.ceiling, slices.Max(pinned[i]))
+		}
+		if c.used, c.levels = append(c.used, i), append(c.levels, levels...); slices.Contains(levels, Whole) {
+			c.whole = max(c.whole, st.Rank)
 		}
 	}
 	slices.Sort(c.levels)
@@ -68,10 +84,45 @@ func (v view) chooseStrata() chosen {
 	return c
 }
 
-// pin is the SQL for the highest level that the filter lets through, if it names the stratum's values.
-func (v view) pin(st Stratum) string {
+// pinnedLevels has the server look the pins up, since only it can compare as the columns do.
+func (c chosen) pinnedLevels(ex plan.Executor) (map[int][]Level, error) {
+	var columns []string
+	for i, p := range c.pins {
+		columns = append(columns, p.level+" AS l"+itoa(i))
+	}
+	t, err := ex.Query("SELECT " + sqltext.List(columns))
+	if err != nil {
+		return nil, err
+	}
+	levels := map[int][]Level{}
+	for i, p := range c.pins {
+		levels[p.stratum] = append(levels[p.stratum], Level(t.Rows[0].Int(i)))
+	}
+	return levels, nil
+}
+
+// lowestIn is the lowest level of a matching row in a cluster. It is not ok if the cluster can hold none.
+func (c chosen) lowestIn(cluster Cluster) (level Level, ok bool) {
+	if len(c.used) == 0 {
+		return Plain, true
+	}
+	rank, whole := cluster.wholeRank()
+	i := slices.IndexFunc(c.levels, func(l Level) bool {
+		if whole {
+			return l != Whole || rank <= c.whole
+		}
+		return l.cluster() >= cluster
+	})
+	if i < 0 {
+		return 0, false
+	}
+	return c.levels[i], true
+}
+
+// named gives the SQL for the levels of the only values of a stratum that the filter lets through, if it names them.
+func (v view) named(st Stratum) []string {
 	if len(st.Exprs) > 1 {
-		return ""
+		return nil
 	}
 	for _, cond := range v.req.Query.Filter {
 		var of *expr.Expr
@@ -91,10 +142,10 @@ func (v view) pin(st Stratum) string {
 			}
 		}
 		if len(levels) == len(values) {
-			return extreme("GREATEST", levels)
+			return levels
 		}
 	}
-	return ""
+	return nil
 }
 
 // asValueOf writes a constant so that it compares with the listed values as the column does, or returns "".
@@ -188,6 +239,7 @@ func (c chosen) rowLevel() string {
 	return extreme("LEAST", levels)
 }
 
-func lowest(levels ...string) string {
-	return extreme("LEAST", append(slices.Clone(levels), itoa(Plain)))
+// groupLevel is the SQL over the keys for the highest level of a group's rows.
+func (c chosen) groupLevel() string {
+	return extreme("LEAST", append(slices.Clone(c.keyed), itoa(c.ceiling)))
 }
