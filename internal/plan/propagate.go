@@ -16,6 +16,8 @@ type Estimate struct {
 	Exact bool    // the value, or its being NULL, is certain
 	Pad   float64 // a bound that needs no further statistics
 	Reach float64 // see stats.Bound
+	// Nullable says of a group that the result lacks that the value may also be NULL.
+	Nullable bool
 }
 
 // Unknown is the estimate that promises nothing.
@@ -28,6 +30,9 @@ type Group struct {
 	Scatter func(i, j int) float64 // the covariance that the Chunks imply; may be nil
 	Degrees float64                // of freedom in Scatter
 	Chunks  [][]Estimate           // the aggregates again, from each subsample
+	// Missed, for a group that the result lacks, bounds the number of such groups, given how many were seen.
+	// It is nil if the plan counts its groups in another way.
+	Missed func(seen, shrink float64) float64
 }
 
 // value is an expression's estimate. Its error is grad · (the aggregates' errors), give or take pad.

@@ -22,7 +22,8 @@ type Verdict struct {
 	decisions level
 	rows      []judged
 	kept      []int
-	ranking   *ranking
+	passed    int      // rows that pass HAVING
+	ranking   *ranking // nil without a LIMIT on groups
 }
 
 // level is a confidence level with its quantiles, which are too slow to compute for each cell.
@@ -48,12 +49,11 @@ func (s *Shell) Judge(t *db.Table, read Reader) (*Verdict, *outcome.Refusal) {
 	}
 	q, delta := s.req.Query, 1-s.req.Target.Conf
 	v := &Verdict{Shell: s, table: t, read: read, rows: make([]judged, len(t.Rows))}
-	passed := 0
 	for i, row := range t.Rows {
 		v.rows[i].rank = -1
 		if row.Bool(len(q.Items)) {
-			v.rows[i].rank, v.rows[i].kept = passed, passed >= s.offset && passed-s.offset < s.limit
-			passed++
+			v.rows[i].rank, v.rows[i].kept = v.passed, v.passed >= s.offset && !v.full()
+			v.passed++
 		}
 		if v.rows[i].kept {
 			v.kept = append(v.kept, i)
@@ -65,18 +65,23 @@ func (s *Shell) Judge(t *db.Table, read Reader) (*Verdict, *outcome.Refusal) {
 		bounded := slices.DeleteFunc(slices.Clone(q.Items), func(e *expr.Expr) bool { return !e.Has(expr.Aggregate) })
 		v.cells = levelAt(delta / float64(max(1, len(bounded)*len(v.kept))))
 	}
-	cut := s.offset > 0 || passed >= s.limit
 	for i, row := range t.Rows {
 		v.rows[i].cells = read(s.Hidden(row), v.cells.delta)
-		if q.Having != nil || cut {
+		if q.Having != nil || q.Limit != nil {
 			v.rows[i].decisions = read(s.Hidden(row), v.decisions.delta)
 		}
 	}
-	if cut && q.Grouped > 0 {
+	if q.Limit != nil && q.Grouped > 0 {
 		v.ranking = v.rank()
 	}
 	return v, nil
 }
+
+// full reports whether the result has as many rows as LIMIT takes.
+func (v *Verdict) full() bool { return v.passed-v.offset >= v.limit }
+
+// cuts reports whether OFFSET or LIMIT chooses among the result's rows.
+func (v *Verdict) cuts() bool { return v.ranking != nil && (v.offset > 0 || v.full()) }
 
 // evaluator evaluates a result row, or with a nil row a group that the result lacks.
 func (v *Verdict) evaluator(row db.Row, g Group, at level, shrink float64) *evaluator {
@@ -110,7 +115,7 @@ func (v *Verdict) Passes(i int, shrink float64) bool {
 			return false
 		}
 	}
-	if v.ranking != nil && j.rank >= 0 && !v.ranking.holds(v.evaluator(row, j.decisions, v.decisions, shrink), j.rank) {
+	if v.cuts() && j.rank >= 0 && !v.ranking.holds(v.evaluator(row, j.decisions, v.decisions, shrink), j.rank) {
 		return false
 	}
 	if !j.kept {
@@ -137,20 +142,51 @@ func (v *Verdict) Failing() []int {
 	return failing
 }
 
-// Excludes reports whether HAVING or LIMIT would drop a group like absent, or do not choose among groups at all.
+// Excludes reports whether groups like absent may be left out: HAVING or LIMIT would drop them,
+// or no HAVING asks for them and they would displace no row.
 func (v *Verdict) Excludes(absent func(delta float64) Group, shrink float64) bool {
-	having := v.req.Query.Having
+	having, g := v.req.Query.Having, absent(v.decisions.delta)
 	selective := having != nil && having.Has(expr.Aggregate)
-	if !selective && v.ranking == nil {
+	if !selective && !v.cuts() &&
+		(v.ranking == nil || g.Missed == nil || g.Missed(float64(len(v.rows)), shrink) <= float64(v.limit-v.passed)) {
 		return true
 	}
-	ev := v.evaluator(nil, absent(v.decisions.delta), v.decisions, shrink)
-	if selective {
-		if keep := ev.test(having); keep.pad == 0 && (keep.v == 0 || keep.null) {
-			return true
+	excluded := func(g Group) bool {
+		ev := v.evaluator(nil, g, v.decisions, shrink)
+		if selective {
+			if keep := ev.test(having); keep.pad == 0 && (keep.v == 0 || keep.null) {
+				return true
+			}
+		}
+		return v.ranking != nil && (v.full() || !selective) && v.ranking.excludes(ev)
+	}
+	return !slices.ContainsFunc(v.variants(g), func(g Group) bool { return !excluded(g) })
+}
+
+// maxNullable bounds the aggregates that are tried both ways, since each doubles the work.
+const maxNullable = 8
+
+// variants lists a group with each choice of NULLs among the nullable aggregates that HAVING and ORDER BY read.
+func (v *Verdict) variants(g Group) []Group {
+	q, list := v.req.Query, []Group{g}
+	deciding := q.Outputs()[len(q.Items):]
+	for i, est := range g.Aggs {
+		reads := func(e *expr.Expr) bool {
+			return e.Any(func(n *expr.Expr) bool { return n.Op == expr.Aggregate && n.Index == i })
+		}
+		if !est.Nullable || !slices.ContainsFunc(deciding, reads) {
+			continue
+		}
+		if len(list) == 1<<maxNullable {
+			return []Group{{Aggs: slices.Repeat([]Estimate{Unknown}, len(g.Aggs))}}
+		}
+		for _, other := range list {
+			other.Aggs = slices.Clone(other.Aggs)
+			other.Aggs[i] = Estimate{Null: true, Exact: true}
+			list = append(list, other)
 		}
 	}
-	return v.ranking != nil && v.ranking.excludes(ev)
+	return list
 }
 
 // negligible is the bound of a value that is certain only with probability conf, such as a

@@ -221,15 +221,23 @@ func (st *statement) distinctRange(h db.Row, weight int64, delta float64) plan.E
 
 // absent describes a group of which no row was read.
 func (st *statement) absent(weight int64) func(delta float64) plan.Group {
-	return func(float64) plan.Group {
-		var g plan.Group
-		for i, agg := range st.req.Query.Aggs {
+	q, groupsPerRow := st.req.Query, st.facts.fanOut
+	if q.Rollup {
+		groupsPerRow *= float64(q.Grouped)
+	}
+	return func(delta float64) plan.Group {
+		// At worst every group has one row, and each that was seen stands for as many as its weight.
+		g := plan.Group{Missed: func(seen, shrink float64) float64 {
+			w := 1 + float64(weight-1)*shrink
+			return seen*(w-1) + stats.Tail(stats.Hoeffding).Total(seen*w, groupsPerRow, w, delta)
+		}}
+		for i, agg := range q.Aggs {
 			est := plan.Unknown
 			switch agg.Func {
 			case model.Count, model.CountDistinct:
 				est = plan.Estimate{Reach: st.reach(i, weight, func(expr.Interval) float64 { return 1 })}
 			case model.Sum:
-				est = plan.Estimate{Reach: st.reach(i, weight, expr.Interval.Reach)}
+				est = plan.Estimate{Reach: st.reach(i, weight, expr.Interval.Reach), Nullable: agg.Arg.MayBeNull(q.Outer)}
 			}
 			g.Aggs = append(g.Aggs, est)
 		}
