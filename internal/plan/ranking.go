@@ -10,10 +10,17 @@ import (
 
 // ranking checks that ORDER BY with LIMIT cuts between the same rows as the exact query.
 type ranking struct {
-	order   []model.Order // the keys that are estimated
-	leading bool          // the first of them is the first sort key, so gaps in it decide
+	ties    []tie         // the first sort keys, as far as they decide nothing
+	order   []model.Order // the further keys that are estimated
+	leading bool          // the first of them comes right after the ties, so gaps in it decide
 	allowed func(float64) float64
 	cuts    []cut
+}
+
+// tie is a sort key that puts all rows in one place, as "SUM(x) IS NULL" mostly does.
+type tie struct {
+	key model.Order
+	at  float64
 }
 
 // cut is a place in the order, with how far the rows on each side may reach towards it.
@@ -25,8 +32,16 @@ type cut struct {
 func (v *Verdict) rank() *ranking {
 	q := v.req.Query
 	r := &ranking{allowed: v.req.Target.Allowed}
+	order := q.Order
+	for ; len(order) > 1 && order[0].Expr.Has(expr.Aggregate); order = order[1:] {
+		all := v.places(order[0], 0, v.passed)
+		if all.Lo != all.Hi {
+			break
+		}
+		r.ties = append(r.ties, tie{order[0], all.Lo})
+	}
 	fixed := map[int]bool{}
-	for i, o := range q.Order {
+	for i, o := range order {
 		if o.Expr.Has(expr.Aggregate) && len(fixed) < q.Grouped {
 			r.order, r.leading = append(r.order, o), r.leading || i == 0
 		} else if o.Expr.Op == expr.GroupKey && o.Expr.Index < q.Grouped {
@@ -37,32 +52,32 @@ func (v *Verdict) rank() *ranking {
 		return r
 	}
 	for _, at := range []int{v.offset, v.offset + v.limit} {
-		c := cut{at, math.Inf(-1), math.Inf(1)}
-		for i, j := range v.rows {
-			if j.rank < 0 {
-				continue
-			}
-			if place := r.place(v.evaluator(v.table.Rows[i], j.decisions, v.decisions, 1)); j.rank < at {
-				c.before = max(c.before, place.Hi)
-			} else {
-				c.after = min(c.after, place.Lo)
-			}
-		}
-		r.cuts = append(r.cuts, c)
+		r.cuts = append(r.cuts, cut{at, v.places(order[0], 0, at).Hi, v.places(order[0], at, v.passed).Lo})
 	}
 	return r
 }
 
-// place is where a row may lie on an axis along which the result ascends.
-func (r *ranking) place(ev *evaluator) expr.Interval {
-	est := ev.eval(r.order[0].Expr)
+// places covers the places of the rows with ranks from one up to another. Without such rows, Lo is above Hi.
+func (v *Verdict) places(key model.Order, from, to int) expr.Interval {
+	all := expr.Interval{Lo: math.Inf(1), Hi: math.Inf(-1)}
+	for i, j := range v.rows {
+		if j.rank >= from && j.rank < to {
+			all = all.Hull(v.evaluator(v.table.Rows[i], j.decisions, v.decisions, 1).place(key))
+		}
+	}
+	return all
+}
+
+// place is where a row may lie on an axis along which a sort key ascends.
+func (ev *evaluator) place(key model.Order) expr.Interval {
+	est := ev.eval(key.Expr)
 	place := ev.interval(est)
 	if est.null && est.exact {
 		place = expr.Point(math.Inf(-1))
 	} else if est.null {
 		place = expr.Anything
 	}
-	if r.order[0].Desc {
+	if key.Desc {
 		return place.Neg()
 	}
 	return place
@@ -72,22 +87,28 @@ func (r *ranking) place(ev *evaluator) expr.Interval {
 // it can only have changed places with a row within err of it.
 func (r *ranking) holds(ev *evaluator, rank int) bool {
 	if r.leading {
-		place := r.place(ev)
+		place := ev.place(r.order[0])
 		if !slices.ContainsFunc(r.cuts, func(c cut) bool {
 			return rank < c.at && place.Hi >= c.after || rank >= c.at && place.Lo <= c.before
 		}) {
 			return true
 		}
 	}
+	// Two rows share the allowed error. Independent errors add in squares, and plain bounds in full.
+	share := math.Sqrt2
+	if ev.Cov == nil {
+		share = 2
+	}
 	for _, o := range r.order {
 		if ev.settled(o.Expr) {
 			continue // ties in an exact key pass the decision on
 		}
 		est := ev.eval(o.Expr)
-		if est.null || !(ev.bound(est) <= r.allowed(est.v)/math.Sqrt2) {
+		bound := ev.bound(est)
+		if est.null || !(bound <= r.allowed(est.v)/share) {
 			return false
 		}
-		if r.leading {
+		if r.leading && bound > 0 { // a key without error, such as a decided comparison, has true ties too
 			break
 		}
 	}
@@ -96,5 +117,10 @@ func (r *ranking) holds(ev *evaluator, rank int) bool {
 
 // excludes reports whether a group would certainly come after the last row that is kept.
 func (r *ranking) excludes(ev *evaluator) bool {
-	return r.leading && r.place(ev).Lo > r.cuts[len(r.cuts)-1].before
+	for _, t := range r.ties {
+		if first := ev.place(t.key).Lo; first != t.at {
+			return first > t.at
+		}
+	}
+	return r.leading && ev.place(r.order[0]).Lo > r.cuts[len(r.cuts)-1].before
 }

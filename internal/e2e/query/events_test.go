@@ -35,6 +35,7 @@ func TestEvents(t *testing.T) {
 		Config: "cubes: false\ntables: {events: {rate: 10%, group_rows: 300, strata: [team, rate, serial], outliers: [refund, score, fee, made]}}"})
 	s := shop{w, w.Open("aquaBackground=off")}
 
+	t.Run("sort keys", s.sortKeys)
 	t.Run("short pages", s.shortPages)
 	t.Run("null sums", s.nullSums)
 }
@@ -47,6 +48,13 @@ func (s shop) right(t *testing.T, queries ...string) {
 	}
 }
 
+func (s shop) sortKeys(t *testing.T) {
+	const teams = "SELECT /*+ APPROX(err=1%) */ team FROM events GROUP BY team ORDER BY "
+	s.right(t, teams+"AVG(score) IS NULL, AVG(score) DESC LIMIT 4", teams+"COUNT(*) > 100, SUM(score) DESC LIMIT 5",
+		teams+"COUNT(*) * team > 10, SUM(score) DESC LIMIT 5")
+	s.check(t, "approximate", teams+"COUNT(*) > 100, COUNT(*) * POW(2, team) LIMIT 2")
+}
+
 const kinds = "SELECT kind, COUNT(*) AS n FROM events GROUP BY kind "
 
 func (s shop) shortPages(t *testing.T) {
@@ -54,7 +62,7 @@ func (s shop) shortPages(t *testing.T) {
 
 	// The small kinds may be absent where they would displace no row.
 	for order, rows := range map[string]int{
-		"SUM(refund) DESC LIMIT 10": 3, "n DESC LIMIT 10 OFFSET 1": 2, "n LIMIT 1000": 3, "kind LIMIT 1000": 3,
+		"SUM(refund) DESC LIMIT 10": 3, "SUM(refund) IS NULL, SUM(refund) DESC LIMIT 10": 3, "n DESC LIMIT 10 OFFSET 1": 2, "n LIMIT 1000": 3, "kind LIMIT 1000": 3,
 	} {
 		if got := fetch(t, s.db, hinted(kinds+"ORDER BY "+order)); got.outcome() != "approximate" || len(got.rows) != rows {
 			t.Errorf("by %s: %d rows, %s (%s)", order, len(got.rows), got.outcome(), got.Detail)

@@ -157,3 +157,18 @@ func TestCubeHistogramsMeetTheirErrorOnEverySubCube(t *testing.T) {
 		}
 	}
 }
+
+// Each median lies at an end of its bucket, 6% from the middle. So the middles are in the wrong order, and the medians over 10% apart.
+func TestCertainBoundsAddInFullAtALimit(t *testing.T) {
+	w := calls(t, 8000)
+	w.Exec("UPDATE calls SET host_id = id % 2, size = IF(id % 2, IF(id < 9, 1060, 940), IF(id < 9, 930, 1050))")
+	declared(w, "histograms: [{columns: size, by: host_id, buckets: 1, precision: 90%}]")
+	db := w.Open("")
+	const top = "SELECT host_id FROM calls GROUP BY host_id ORDER BY APPROX_PERCENTILE(size, 0.5) DESC LIMIT 1"
+	if got, wrong := misses(t, db, "err=10%", top); wrong != nil {
+		t.Errorf("%s from %v: %v", got.Mode, got.Synopses, wrong)
+	}
+	if got, _ := misses(t, db, "err=15%", top); !from(got, "histogram") || got.Mode != aqua.ModeApproximate {
+		t.Errorf("at 15%%: %s from %v (%s)", got.Mode, got.Synopses, got.Detail)
+	}
+}
