@@ -24,25 +24,35 @@ func (r Ranges) Of(e *Expr) Interval {
 			out = known.Within(out)
 		}
 	}
-	if e.Op == Column && !e.Ref.Numeric() {
-		return out // a comparison of strings or dates says nothing about them as numbers
-	}
 	for _, cond := range r.Filter {
 		for _, l := range cond.Limits() {
-			if !Equal(l.Of, e) || e.Op != Column && e.Op != Infix {
-				continue
+			if Equal(l.Of, e) {
+				out = out.Within(r.Passing(l))
 			}
-			v, limit := r.derive(l.Value), Anything
-			if l.Op[0] != '>' {
-				limit.Hi = v.Hi
-			}
-			if l.Op[0] != '<' {
-				limit.Lo = v.Lo
-			}
-			out = out.Within(limit)
 		}
 	}
 	return out
+}
+
+// Passing returns an interval that holds every value which meets a limit.
+func (r Ranges) Passing(l Limit) Interval {
+	if e := l.Of; e.Op != Infix && (e.Op != Column || !e.Ref.Numeric() || e.Ref.Year()) {
+		return Anything // a comparison of strings, dates or years says nothing about them as numbers
+	}
+	v := r.derive(l.Value)
+	for _, ref := range Refs(l.Of) {
+		if ref.Class() == schema.Float && ref.Length() > 0 { // a FLOAT(M,D) equals what lies within half of its last digit
+			half := math.Pow10(-ref.Scale()) / 2
+			v = v.Add(Interval{-half, half})
+		}
+	}
+	switch l.Op[0] {
+	case '<':
+		v.Lo = math.Inf(-1)
+	case '>':
+		v.Hi = math.Inf(1)
+	}
+	return v
 }
 
 func (r Ranges) derive(e *Expr) Interval {

@@ -38,6 +38,8 @@ func TestEvents(t *testing.T) {
 	t.Run("sort keys", s.sortKeys)
 	t.Run("short pages", s.shortPages)
 	t.Run("null sums", s.nullSums)
+	t.Run("limits", s.looseLimits)
+	t.Run("pins", s.loosePins)
 }
 
 // right requires the exact query's rows, in whatever mode.
@@ -75,4 +77,25 @@ func (s shop) nullSums(t *testing.T) {
 	s.check(t, "approximate", kinds+"HAVING SUM(refund) > 5000")
 	s.check(t, "approximate", kinds+"ORDER BY SUM(refund) DESC LIMIT 2")
 	s.check(t, "approximate", kinds+"HAVING SUM(score) IS NULL")
+}
+
+// The server reads 19 as the year 2019, and takes 0.1 for equal to the FLOAT(4,2) that is nearest to it.
+func (s shop) looseLimits(t *testing.T) {
+	s.check(t, "approximate", "SELECT COUNT(*) FROM events WHERE made = 19")
+	s.check(t, "approximate", "SELECT COUNT(*) FROM events WHERE fee = 0.1")
+	s.check(t, "precomputed", "SELECT COUNT(*) FROM events WHERE fee > 2")
+	s.right(t, "SELECT MAX(made) FROM events WHERE made <= 20")
+}
+
+func (s shop) loosePins(t *testing.T) {
+	s.check(t, "approximate", "SELECT COUNT(*) FROM events WHERE rate = 0.1")
+	s.right(t, "SELECT COUNT(*) FROM events WHERE rate IN (0.2, 0.9)", "SELECT rate, COUNT(*) FROM events GROUP BY rate",
+		"SELECT COUNT(*) FROM events WHERE serial IN (1152921504606846977e0, 5e0)")
+
+	// Rows that are read at a weight above their group's show that its level is wrong.
+	const rare = "SELECT COUNT(*) FROM events WHERE serial = 1152921504606846985"
+	s.check(t, "precomputed", rare)
+	sample := fetch(t, s.Plain, `SHOW TABLES LIKE '\_aqua\_%\_sample'`).rows[0].String(0)
+	s.Exec("UPDATE " + sample + " SET l0 = 62 | 62 << 6 | 62 << 12")
+	s.check(t, "target_missed", rare)
 }

@@ -82,6 +82,10 @@ func (st *statement) estimate(agg int, totals, slopes []float64, weight int64) (
 // read implements plan.Reader.
 func (st *statement) read(h db.Row, delta float64) plan.Group {
 	q, m, weight := st.req.Query, st.moments, st.weightOf(h)
+	if h.Float(st.at.totals) > h.Float(st.at.rows)*float64(weight) {
+		// Its rows weigh more than its level allows, so the level is wrong, and so is the choice of rows to read.
+		return plan.Group{Aggs: slices.Repeat([]plan.Estimate{plan.Unknown}, len(q.Aggs))}
+	}
 	totals := make([]float64, len(m.terms))
 	for i := range totals {
 		totals[i] = h.Float(st.at.totals + i)

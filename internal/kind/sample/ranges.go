@@ -55,11 +55,11 @@ func (v view) beyondFence() bool {
 	for _, cond := range v.req.Query.Filter {
 		for _, l := range cond.Limits() {
 			i := slices.IndexFunc(v.Fences, func(f Fence) bool { return expr.Equal(f.Expr, l.Of) })
-			if i < 0 || l.Of.Zoned() || l.Of.Op != expr.Column && l.Of.Op != expr.Infix {
+			if i < 0 || l.Of.Zoned() {
 				continue
 			}
-			value := expr.Ranges{Args: v.req.Args}.Of(l.Value)
-			if in := blurred(v.Fences[i].At(0)); l.Op[0] != '<' && value.Lo > in.Hi || l.Op[0] != '>' && value.Hi < in.Lo {
+			passing := expr.Ranges{Args: v.req.Args}.Passing(l)
+			if in := blurred(v.Fences[i].At(0)); passing.Lo > in.Hi || passing.Hi < in.Lo {
 				return true
 			}
 		}

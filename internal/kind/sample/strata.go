@@ -161,7 +161,7 @@ func (v view) asValueOf(of, value *expr.Expr) string {
 		if number && of.Is(expr.Call, "year", "quarter", "month", "day", "dayofweek", "weekday", "hour") {
 			return sql
 		}
-	case number && of.Ref.Numeric() && of.Ref.Type != "year(4)" && of.Ref.Type != "year":
+	case number && of.Ref.Numeric() && of.Ref.Class() != schema.Float && !of.Ref.Year(): // those compare by rules of their own
 		return sql
 	case text && (of.Ref.Class() == schema.Text || of.Ref.Class() == schema.Enum):
 		return "(CONVERT(" + sql + " USING " + of.Ref.Charset() + ") COLLATE " + of.Ref.Collation + ")"
