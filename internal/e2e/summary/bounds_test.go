@@ -158,6 +158,18 @@ func TestCubeHistogramsMeetTheirErrorOnEverySubCube(t *testing.T) {
 	}
 }
 
+func TestHistogramOfAColumnAndAFunctionOfIt(t *testing.T) {
+	w := calls(t, 8000)
+	w.Exec("UPDATE calls SET size = size % 30")
+	declared(w, "histograms: [{columns: [size, ABS(size)], buckets: 12}]")
+	db := w.Open("")
+	for _, filter := range []string{"ABS(size) > 10", "ABS(size) BETWEEN 5 AND 20", "size < -10"} {
+		if got, wrong := misses(t, db, "abs=1e9", "SELECT COUNT(*), SUM(size) FROM calls WHERE "+filter); !from(got, "histogram") || wrong != nil {
+			t.Errorf("%s: %s from %v (%s) %v", filter, got.Mode, got.Synopses, got.Detail, wrong)
+		}
+	}
+}
+
 // Each median lies at an end of its bucket, 6% from the middle. So the middles are in the wrong order, and the medians over 10% apart.
 func TestCertainBoundsAddInFullAtALimit(t *testing.T) {
 	w := calls(t, 8000)

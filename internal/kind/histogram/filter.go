@@ -49,7 +49,7 @@ func (r *reading) verdict(cond *expr.Expr) lossy.Bound {
 	case limits != nil && r.axisOf(limits[0].Of) >= 0:
 		var all, some []string
 		for _, l := range limits {
-			in, value := ends(axes[0]), sql(l.Value)
+			in, value := ends(r.axisOf(l.Of)), sql(l.Value)
 			if l.Op == "=" {
 				all, some = append(all, in.Lo+" = "+value, in.Hi+" = "+value), append(some, in.Lo+" <= "+value, in.Hi+" >= "+value)
 				continue
