@@ -271,3 +271,26 @@ func TestGroupCountsAreExactWithoutAWorkload(t *testing.T) {
 		t.Errorf("mode %s (%s), rows %v; want exact counts beside estimated sums", got.Mode, got.Detail, got.Rows)
 	}
 }
+
+func TestAVarianceThatCancelsIsNotTakenFromACube(t *testing.T) {
+	t.Parallel()
+	w := sales(t, 12_000)
+	w.Exec("UPDATE sales SET mass = CASE store_id WHEN 1 THEN 1.7e9 + mass WHEN 2 THEN mass * 1e-17 WHEN 3 THEN 0 ELSE mass END, qty = qty + 1700000000",
+		"UPDATE sales SET store_id = 5, mass = 1.7e9 + 0.1 WHERE id = 1")
+	w.Up(stored.Request{Budget: "50MB",
+		Config: "tables: {sales: {rate: 0.1%, cubes: [{dimensions: [store_id], measures: [mass, mass * 1.0 * mass, qty, qty * 1.0 * qty], extremes: []}]}}"})
+	db := w.Open("")
+	precomputed(t, db, w.Plain, "SELECT store_id, VARIANCE(mass), STDDEV_SAMP(mass) FROM sales WHERE store_id > 2 GROUP BY store_id")
+	precomputed(t, db, w.Plain, "SELECT ROUND(VARIANCE(qty), 2) FROM sales")
+	for _, query := range []string{
+		"SELECT VARIANCE(mass) FROM sales WHERE store_id = 1",
+		"SELECT STDDEV(mass) * 1e17 FROM sales WHERE store_id = 2",
+		"SELECT VARIANCE(store_id + 1.7e9) FROM sales",
+		"SELECT v FROM stores JOIN (SELECT store_id, VARIANCE(mass) AS v FROM sales GROUP BY store_id) t ON t.store_id = stores.id WHERE stores.id = 1",
+	} {
+		got, want := aquatest.Ask(t, db, "/*+ APPROX(err=0.01%) */ "+query), aquatest.Ask(t, w.Plain, query).Float(0, 0)
+		if !(math.Abs(got.Float(0, 0)-want) <= 1e-4*want) {
+			t.Errorf("%s: %v (%s from %v), want %v", query, got.Rows, got.Mode, got.Synopses, want)
+		}
+	}
+}

@@ -4,17 +4,19 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/plan"
+	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 )
 
 // merge combines the branches into one row for each group. It returns that SELECT, each aggregate's value
-// over it, and two hidden columns: the cells read, and whether every MIN and MAX stands.
+// over it, and three hidden columns: the cells read, whether every MIN and MAX stands, and whether every variance has its digits.
 func (p *query) merge(parts []string) (inner string, aggs, hidden []string) {
 	q := p.req.Query
 	carried := []field{{name: "n", combine: "SUM"}, {name: "cells", combine: "SUM"}}
-	var picked, columns, standing []string
+	var picked, columns, standing, precise []string
 	column := func(sql string) string {
 		name := "_aqua_m" + itoa(len(columns))
 		columns = append(columns, sql+" AS "+name)
@@ -56,7 +58,13 @@ func (p *query) merge(parts []string) (inner string, aggs, hidden []string) {
 				value = "(" + sum + " / NULLIF(" + count + ", 0))"
 			default:
 				divisor := map[model.Func]string{model.VarPop: count, model.VarSamp: "(" + count + " - 1)"}[agg.Func]
-				value = fmt.Sprintf("(GREATEST(0e0, %s * %s - %s * %[3]s) / NULLIF(%[1]s * %[4]s, 0))", count, carry("SUM", "q", i), sum, divisor)
+				squares := carry("SUM", "q", i)
+				spread := fmt.Sprintf("IF(%s > 1, %[1]s * %s - %s * %[3]s, 0)", count, squares, sum)
+				value = fmt.Sprintf("(GREATEST(0e0, %s) / NULLIF(%s * %s, 0))", spread, count, divisor)
+				if p.level.cancels(agg) { // a square has 16 digits and 30 decimals, of which 10 must be left
+					precise = append(precise, fmt.Sprintf("(COALESCE(%s, 0) < 2 OR %s = 0 AND %s = 0 OR %s > %[1]s * (1e-6 * %[2]s + 1e-20 * %[1]s))",
+						count, squares, sum, spread))
+				}
 			}
 		}
 		aggs = append(aggs, value)
@@ -74,5 +82,16 @@ func (p *query) merge(parts []string) (inner string, aggs, hidden []string) {
 	if inner = p.req.Merge(columns, parts); len(q.Keys) > 0 && !q.Rollup {
 		inner += " HAVING " + rows + " > 0"
 	}
-	return inner, aggs, []string{cells, sqltext.And(standing...)}
+	return inner, aggs, []string{cells, sqltext.And(standing...), sqltext.And(precise...)}
+}
+
+// cancels reports whether an aggregate is a variance whose sums may be rounded, so that their difference can be all noise.
+func (r reading) cancels(agg model.Agg) bool {
+	if agg.Func != model.VarPop && agg.Func != model.VarSamp {
+		return false
+	}
+	if i := r.measure(agg.Arg); i >= 0 && r.Measures[i].Digits > 0 {
+		return r.Measures[i].Float
+	}
+	return agg.Arg.Op != expr.Column || agg.Arg.Ref.Class() != schema.Integer && agg.Arg.Ref.Class() != schema.Decimal
 }

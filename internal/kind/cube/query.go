@@ -63,10 +63,10 @@ func (f forest) Run(ex plan.Executor) (*plan.Answer, error) {
 	return p.answer(ex, p.parts(s))
 }
 
-// Inline implements plan.Inliner. A MIN or MAX must be checked before it is used, so it cannot be inlined.
+// Inline implements plan.Inliner. A MIN, a MAX or a variance of doubles must be checked before it is used, so it cannot be inlined.
 func (f forest) Inline(ex plan.Executor) (string, []string, error) {
 	p, s, err := f.pick(ex)
-	if outcome.As(err) != nil || err == nil && (s.cuts || p.req.Query.Has(model.Min, model.Max)) {
+	if outcome.As(err) != nil || err == nil && (s.cuts || p.req.Query.Has(model.Min, model.Max) || slices.ContainsFunc(p.req.Query.Aggs, p.level.cancels)) {
 		return "", nil, nil
 	} else if err != nil {
 		return "", nil, err
@@ -139,6 +139,9 @@ func (p *query) answer(ex plan.Executor, parts []string) (*plan.Answer, error) {
 			r := outcome.Refuse(outcome.Aggregate, "a MIN or MAX of %s has been deleted, and is yet to be recomputed", p.level.Label)
 			r.Passing = true
 			return nil, r
+		}
+		if !h.Bool(2) {
+			return nil, outcome.Refuse(outcome.Aggregate, "a variance is too small beside its mean for the sums of %s to show it", p.level.Label)
 		}
 		if p.req.Query.Rollup {
 			cells = max(cells, h.Int(0))
