@@ -2,6 +2,7 @@ package hook
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -63,7 +64,7 @@ func (c *changedRows) before() ([]*keySet, error) {
 	for i, t := range c.targets {
 		table := t.Change.Table
 		columns, values := table.Pick(table.Key), sqltext.Columns(t.Ref(), table.Key)
-		rekeys := impact.Overlap(t.Updates, table.Key)
+		rekeys := t.Updates != nil && impact.Overlap(slices.Concat(t.Updates, table.Derived), table.Key)
 		if t.Updates != nil && !rekeys && !c.single {
 			columns, values = append(columns, digestColumn), append(values, digest(t.Ref(), t.Updates))
 		}
@@ -146,6 +147,13 @@ func (c *changedRows) findMoved(i int, t *target) error {
 		return lostError("it changes keys under a LIMIT that may cut off other rows each time")
 	}
 	values := sqltext.Columns(t.Ref(), table.Key)
+	for at, col := range table.Pick(table.Key) {
+		// This is right for ON UPDATE. For a generated column, the count afterwards shows whether it moved.
+		if slices.Contains(table.Derived, col.Name) && col.Dated() && col.Class() != schema.Date {
+			c.holdClock()
+			values[at] = fmt.Sprintf("NOW(%d)", col.Length())
+		}
+	}
 	for n, a := range t.assigns {
 		at := slices.IndexFunc(table.Key, func(k string) bool { return strings.EqualFold(k, a.Column) })
 		if at < 0 {

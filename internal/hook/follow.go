@@ -26,6 +26,7 @@ type follower struct {
 	jobs      []*job
 	marks     []staleness
 	temporary []string
+	clockHeld bool
 }
 
 // finder knows, for one form of statement, which rows of its targets it changes.
@@ -55,11 +56,24 @@ func (c *call) follow(snap *stored.Snapshot, targets []*target) error {
 			_ = c.conn.ExecAll(c.ctx, "DROP TEMPORARY TABLE IF EXISTS "+sqltext.List(f.temporary)) // the next write drops leftovers
 		}
 	}()
-	// The statement's condition must hold for the same rows as when upkeep tried it.
-	if !c.session.OwnClock && c.st.ReadsClock() && c.conn.ExecAll(c.ctx, "SET timestamp = @@timestamp") == nil {
-		defer func() { _ = c.conn.ExecAll(context.WithoutCancel(c.ctx), "SET timestamp = DEFAULT") }()
+	defer f.releaseClock()
+	if c.st.ReadsClock() {
+		f.holdClock()
 	}
 	return c.inTransaction(f.quiet(), f.retract, f.add)
+}
+
+// holdClock makes the statement see the same time as the upkeep that foresees its rows.
+func (f *follower) holdClock() {
+	if !f.session.OwnClock && !f.clockHeld {
+		f.clockHeld = f.conn.ExecAll(f.ctx, "SET timestamp = @@timestamp") == nil
+	}
+}
+
+func (f *follower) releaseClock() {
+	if f.clockHeld {
+		_ = f.conn.ExecAll(context.WithoutCancel(f.ctx), "SET timestamp = DEFAULT")
+	}
 }
 
 // quiet reports whether the statement can raise no warning: it deletes the rows where numbers equal numbers.

@@ -22,6 +22,8 @@ type insertedRows struct {
 	least     int64           // the fewest rows that an upsert or a REPLACE can leave to be found
 	explicit  int64           // rows whose key the statement gives
 	generated int64           // rows with a generated id; -1 if that is not known
+	offered   int64           // all rows of the statement
+	repeats   int64           // values of a unique key that it gives more than once
 }
 
 func (r *insertedRows) plain() bool { return r.st.Verb == write.Insert && !r.st.Upsert && !r.st.Ignore }
@@ -50,9 +52,7 @@ func (r *insertedRows) before() ([]*keySet, error) {
 		if len(r.matches) > known {
 			given++
 		}
-		if found = found || complete; complete {
-			r.least = distinct
-		}
+		found, r.least = found || complete, max(r.least, distinct)
 	}
 	if given > 1 { // through different keys, all its rows can collide with one
 		r.least = min(r.least, 1)
@@ -132,7 +132,10 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 		return nil, false, err
 	}
 	fresh := rows.size - r.existing.size
-	if onlyIgnores && r.generated == 0 && fresh < affected || !onlyIgnores && rows.size < r.least {
+	// Each row that is overwritten counts once more than the row that was offered for it.
+	overwritten := affected - r.offered - r.repeats
+	findable := r.generated == 0 || !r.target.appendable
+	if onlyIgnores && findable && fresh < affected || !onlyIgnores && (rows.size < r.least || r.offered > 0 && rows.size < overwritten) {
 		return nil, false, errLost // a value was rounded or cut to fit
 	}
 	// REPLACE also counts 1 for a row that it leaves as it was, and RETURNING gives no count at all.
@@ -143,6 +146,9 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 	strangers := r.metStrangers()
 	if strangers && r.st.Verb == write.Replace && len(rows.table.Uniques) > 1 {
 		return nil, false, errLost // it may have deleted one of them
+	}
+	if !strangers && r.offered > 0 && r.existing.size < overwritten {
+		return nil, false, errLost
 	}
 	return []*keySet{rows}, strangers, nil
 }

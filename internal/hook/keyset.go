@@ -26,6 +26,7 @@ type keySet struct {
 	spilled string // the temporary table, if the set has moved there
 	size    int64
 	nulls   int64 // the values that were skipped for a NULL
+	yielded int64 // all that collect read before the set was spilled, with repeats and NULLs
 }
 
 func (f *follower) newSet(t *schema.Table, columns []schema.Column) *keySet {
@@ -47,7 +48,8 @@ func (k *keySet) collectWith(with string, values []string, rest string) error {
 		text, args := k.wired(with, values, rest)
 		overflow := false
 		err := k.conn.Each(k.ctx, text, args, func(_ []db.Column, row db.Row) error {
-			if overflow = overflow || len(k.rows) > maxHeld; !overflow {
+			k.yielded++
+			if overflow = overflow || len(k.rows) > maxHeld; !overflow || k.hasNull(row) {
 				return k.hold(row)
 			}
 			return nil
@@ -66,11 +68,16 @@ func (k *keySet) collectWith(with string, values []string, rest string) error {
 }
 
 func (k *keySet) wired(with string, values []string, rest string) (string, []driver.Value) {
-	wired := make([]string, len(values))
+	return sqltext.Bind(with+"SELECT "+k.wires(values)+" "+rest, k.st.Mode, k.args)
+}
+
+// wires is a select list that yields values in wire form.
+func (k *keySet) wires(values []string) string {
+	list := make([]string, len(values))
 	for i, v := range values {
-		wired[i] = wire.Read(k.columns[i], v)
+		list[i] = wire.Read(k.columns[i], v)
 	}
-	return sqltext.Bind(with+"SELECT "+sqltext.List(wired)+" "+rest, k.st.Mode, k.args)
+	return sqltext.List(list)
 }
 
 // collectAside is collect on one of Aqua's own connections, for a few rows. It locks nothing.
@@ -95,8 +102,12 @@ func (k *keySet) glimpse(values []string, rest string) error {
 	return nil
 }
 
+func (k *keySet) hasNull(row db.Row) bool {
+	return slices.ContainsFunc(row[:len(k.columns)], func(v driver.Value) bool { return v == nil })
+}
+
 func (k *keySet) hold(row db.Row) error {
-	if slices.ContainsFunc(row[:len(k.columns)], func(v driver.Value) bool { return v == nil }) {
+	if k.hasNull(row) {
 		k.nulls++
 		return nil
 	}

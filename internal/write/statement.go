@@ -112,10 +112,11 @@ var clocks = strings.Fields(`now curdate curtime current_date current_time curre
 
 // ReadsClock reports whether the rows that the statement selects may depend on when it starts.
 func (st *Statement) ReadsClock() bool {
-	return slices.ContainsFunc([]Span{st.From, st.Where, st.Order, st.Select}, func(s Span) bool {
-		return Mentions(st.Text[s.Start:s.End], st.Mode, clocks...)
-	})
+	return slices.ContainsFunc([]Span{st.From, st.Where, st.Order, st.Select}, st.Timed)
 }
+
+// Timed reports whether a span reads the clock.
+func (st *Statement) Timed(s Span) bool { return Mentions(st.Text[s.Start:s.End], st.Mode, clocks...) }
 
 // Locking makes each SELECT in parentheses read the latest rows, as it does inside a write, and not a snapshot.
 func Locking(sql string, mode sqltext.Mode) string {
