@@ -37,10 +37,11 @@ func (c *changedRows) rest() string {
 		conds = append(conds, "(1 OR "+strings.Join(all, " IS NULL OR ")+" IS NULL)")
 	}
 	sql := "FROM " + c.st.SQL(c.st.From) + " WHERE " + sqltext.And(conds...) + " " + c.st.SQL(c.st.Order)
-	if !c.own {
-		sql = write.Locking(sql, c.st.Mode) // see follower.latest
+	written := make([]string, len(c.targets))
+	for i, t := range c.targets {
+		written[i] = t.Name
 	}
-	return sql + " FOR UPDATE"
+	return write.Locking(sql, c.st.Mode, written...) + " FOR UPDATE"
 }
 
 func (c *changedRows) before() ([]*keySet, error) {
@@ -81,9 +82,17 @@ func (c *changedRows) before() ([]*keySet, error) {
 	return c.keys()
 }
 
-// certain reports whether a LIMIT, if there is one, lets the statement have the rows that were locked.
+// certain reports whether a LIMIT or a subquery, if there is one, lets the statement have the rows that were locked.
 func (c *changedRows) certain() bool {
-	if !c.st.Limited || c.single {
+	if c.single {
+		return true
+	}
+	for _, span := range []write.Span{c.st.From, c.st.Where, c.st.Order} {
+		if slices.Contains(c.st.Names(span), "select") && !c.steady(span) {
+			return false
+		}
+	}
+	if !c.st.Limited {
 		return true
 	}
 	order := c.st.Names(c.st.Order)
@@ -144,7 +153,7 @@ func digest(alias string, columns []string) string {
 func (c *changedRows) findMoved(i int, t *target) error {
 	table := t.Change.Table
 	if !c.certain() { // counting keys afterwards cannot tell which rows have moved
-		return lostError("it changes keys under a LIMIT that may cut off other rows each time")
+		return lostError("it changes keys under a LIMIT or a subquery that may pick other rows each time")
 	}
 	values := sqltext.Columns(t.Ref(), table.Key)
 	for at, col := range table.Pick(table.Key) {

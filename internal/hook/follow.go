@@ -3,6 +3,7 @@ package hook
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -101,6 +102,11 @@ func (f *follower) latest() string {
 
 // gapLocks reports whether no row can come to match a condition once its rows are locked.
 func (f *follower) gapLocks() bool { return f.settings.GapLocks && !f.session.LaxTx }
+
+// steady reports whether a SELECT yields the same rows again once they are locked. A lock may not reach into a view.
+func (f *follower) steady(span write.Span) bool {
+	return f.gapLocks() && !impact.Overlap(f.st.Names(span), slices.Collect(maps.Keys(f.schema.Views)))
+}
 
 func (f *follower) jobFor(g *stored.Generation) *job {
 	i := slices.IndexFunc(f.jobs, func(j *job) bool { return j.generation.ID == g.ID })

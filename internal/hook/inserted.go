@@ -131,6 +131,14 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 	if err := rows.absorb(r.existing); err != nil {
 		return nil, false, err
 	}
+	strangers := false
+	if !onlyIgnores && !r.st.Select.Empty() && !r.steady(r.st.Select) {
+		known := rows.size
+		if err := r.selectAgain(rows); err != nil {
+			return nil, false, err
+		}
+		strangers = rows.size > known
+	}
 	fresh := rows.size - r.existing.size
 	// Each row that is overwritten counts once more than the row that was offered for it.
 	overwritten := affected - r.offered - r.repeats
@@ -140,10 +148,10 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 	}
 	// REPLACE also counts 1 for a row that it leaves as it was, and RETURNING gives no count at all.
 	oneNewRow := r.explicit+r.generated == 1 && affected == 1 && r.existing.size == 0 && !r.FoundRows && !r.st.Returning
-	if r.st.Verb != write.Replace && (oneNewRow || fresh == 0) {
+	if !strangers && r.st.Verb != write.Replace && (oneNewRow || fresh == 0) {
 		return []*keySet{rows}, false, nil
 	}
-	strangers := r.metStrangers()
+	strangers = strangers || r.metStrangers()
 	if strangers && r.st.Verb == write.Replace && len(rows.table.Uniques) > 1 {
 		return nil, false, errLost // it may have deleted one of them
 	}
@@ -151,6 +159,22 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 		return nil, false, errLost
 	}
 	return []*keySet{rows}, strangers, nil
+}
+
+// selectAgain adds the rows that the statement's SELECT leads to now. It may have read more than was foreseen.
+func (r *insertedRows) selectAgain(into *keySet) error {
+	again := &insertedRows{follower: r.follower, target: r.target}
+	for _, unique := range into.table.Uniques {
+		if _, _, err := again.match(unique); err != nil {
+			return err
+		}
+	}
+	for _, m := range again.matches {
+		if err := r.find(into, m); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // metStrangers reports whether another transaction may have committed a matching row since

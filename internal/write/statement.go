@@ -119,22 +119,57 @@ func (st *Statement) ReadsClock() bool {
 func (st *Statement) Timed(s Span) bool { return Mentions(st.Text[s.Start:s.End], st.Mode, clocks...) }
 
 // Locking makes each SELECT in parentheses read the latest rows, as it does inside a write, and not a snapshot.
-func Locking(sql string, mode sqltext.Mode) string {
-	var unlocked []bool // for each open parenthesis, whether it holds a SELECT that does not lock yet
+// One that reads a written table locks exclusively, since two writers that share a lock and then raise it deadlock.
+func Locking(sql string, mode sqltext.Mode, written ...string) string {
+	type level struct {
+		lock    string // what the SELECT at this depth still needs
+		wrapped bool   // a branch of a UNION takes a lock only in parentheses of its own
+	}
+	var levels []level
+	var last sqltext.Token
 	return sqltext.Replace(sql, mode, func(t sqltext.Token) (string, bool) {
-		switch last := len(unlocked) - 1; {
-		case t.Is("("):
-			unlocked = append(unlocked, false)
-		case last < 0:
-		case t.IsAny("select", "update", "lock", "share"):
-			unlocked[last] = t.Is("select")
+		before := last
+		if last = t; t.Is("(") {
+			levels = append(levels, level{})
+		}
+		if len(levels) == 0 {
+			return "", false
+		}
+		switch at := &levels[len(levels)-1]; {
+		case t.Is("select"):
+			*at = level{" LOCK IN SHARE MODE", combined(sqltext.Scan(sql[t.Pos:], mode))}
+			return "(" + t.Text, at.wrapped
+		case t.Is("lock"), before.Is("for") && t.IsAny("update", "share"):
+			at.lock = ""
+		case at.wrapped && t.IsAny(combiners...):
+			lock := at.lock
+			*at = level{}
+			return lock + ") " + t.Text, true
 		case t.Is(")"):
-			closes := unlocked[last]
-			unlocked = unlocked[:last]
-			return " LOCK IN SHARE MODE)", closes
+			levels = levels[:len(levels)-1]
+			return at.lock + ")", true
+		case at.lock != "" && t.IsName() && before.IsAny("from", "join", ",", ".") && slices.Contains(written, t.Name()):
+			at.lock = " FOR UPDATE"
 		}
 		return "", false
 	})
+}
+
+var combiners = []string{"union", "except", "intersect"}
+
+// combined reports whether another SELECT is combined with the one that the scanner is at.
+func combined(s sqltext.Scanner) bool {
+	for depth := 0; depth >= 0; {
+		switch t := s.Next(); {
+		case t.Is("("):
+			depth++
+		case t.Is(")"), t.Kind == sqltext.EOF:
+			depth--
+		case depth == 0 && t.IsAny(combiners...):
+			return true
+		}
+	}
+	return false
 }
 
 // Repeatable reports whether evaluating a span once more, before the statement, has no effect and gives the same value.

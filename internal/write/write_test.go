@@ -92,6 +92,10 @@ func TestLocking(t *testing.T) {
 	if want := "(a) IN (SELECT f(')') FROM (SELECT 1 LOCK IN SHARE MODE) d LOCK IN SHARE MODE) OR (SELECT 1 FOR UPDATE) OR (SELECT 1 LOCK IN SHARE MODE))"; got != want {
 		t.Errorf("got %s", got)
 	}
+	got = Locking("(SELECT share FROM u UNION ALL SELECT (1) FROM t EXCEPT SELECT t.a FROM v)", sqltext.Mode{}, "t")
+	if want := "((SELECT share FROM u  LOCK IN SHARE MODE) UNION ALL (SELECT (1) FROM t  FOR UPDATE) EXCEPT SELECT t.a FROM v LOCK IN SHARE MODE)"; got != want {
+		t.Errorf("got %s", got)
+	}
 }
 
 // FuzzParse looks for panics and endless loops, and for a write that passes as something harmless.
