@@ -29,16 +29,20 @@ func (s *stmt) whole(ctx context.Context, args []driver.Value) (*stmt, error) {
 			(verb == write.Define || verb == write.Alter) && write.Mentions(p.Text, s.mode, "procedure", "function", "trigger", "event")
 	}
 	one := &stmt{conn: s.conn, text: s.text, mode: s.mode, write: &write.Statement{Verb: write.Inert, Mode: s.mode}}
-	if compound {
+	// Without arguments, the server runs the statements before the first placeholder. With some, the driver may count otherwise.
+	divisible := params == len(args) || len(args) == 0
+	switch {
+	case compound || !divisible && !reads:
 		one.write = &write.Statement{Verb: write.Program, Text: s.text, Mode: s.mode, Compound: true}
-	} else if params == len(args) && (mayHint(s.text) || s.conn.asksAftermath(s.pieces[0].Text)) {
+	case divisible && (mayHint(s.text) || s.conn.asksAftermath(s.pieces[0].Text)):
 		return nil, nil
-	} else if params == len(args) && !reads {
+	case !reads:
 		if concerned, err := s.conn.hook.Concerns(ctx, s.text, s.mode); db.Fatal(err) {
 			return nil, err
 		} else if concerned {
 			return nil, nil
 		}
+		one.write = &write.Statement{Verb: write.Opaque, Text: s.text, Mode: s.mode, Compound: true} // a first build may overtake it
 	}
 	s.conn.aftermath = nil
 	return one, nil
@@ -54,11 +58,12 @@ func (s *stmt) tracked() {
 // each runs the statements in turn.
 func (s *stmt) each(ctx context.Context, args []driver.Value, run func(*stmt, []driver.NamedValue) error) error {
 	for i, p := range s.pieces {
+		own := min(p.Params, len(args))
 		one, err := s.conn.statement(ctx, p.Text)
 		if err == nil {
-			err = run(one, db.Named(args[:p.Params]))
+			err = run(one, db.Named(args[:own]))
 		}
-		if args = args[p.Params:]; i > 0 && errors.Is(err, driver.ErrBadConn) {
+		if args = args[own:]; i > 0 && errors.Is(err, driver.ErrBadConn) {
 			return mysql.ErrInvalidConn // database/sql would run the earlier ones again
 		} else if err != nil {
 			return err

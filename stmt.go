@@ -246,5 +246,5 @@ func (s *stmt) QueryContext(ctx context.Context, named []driver.NamedValue) (row
 	if err != nil {
 		return nil, err
 	}
-	return rows, nil
+	return c.hook.Closing(rows), nil
 }

@@ -34,6 +34,8 @@ type Hook struct {
 	conn    *db.Conn
 	session *session.Tracker
 	writer  string // tells this connection's marks from others'
+	// unfinished is what remains to be done for a statement whose rows are still open.
+	unfinished func()
 }
 
 // New makes the hook of a connection.

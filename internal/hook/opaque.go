@@ -3,6 +3,8 @@ package hook
 import (
 	"cmp"
 	"context"
+	"database/sql/driver"
+	"slices"
 	"strings"
 	"time"
 
@@ -71,14 +73,14 @@ func (c *call) opening() string {
 
 // opaque runs a statement whose effect on rows is not understood.
 func (c *call) opaque() error {
-	marks, err := c.reached(c.opening() + " statement could not be followed")
+	marks, late, err := c.watch(c.opening() + " statement could not be followed")
 	switch {
 	case err != nil:
 		return err
 	case len(marks) == 0:
-		return c.pass()
-	case c.st.Verb == write.Opaque && !c.session.Locked:
-		return c.inTransaction(false, func(bool) error { return nil }, func(int64) error { return c.mark(marks) })
+		return c.passThenMark(late)
+	case c.st.Verb == write.Opaque && !c.st.Compound && !c.session.Locked:
+		return c.inTransaction(false, func(bool) error { return nil }, func(int64) error { return c.mark(slices.Concat(marks, late())) })
 	}
 	// It may commit or roll back as it goes, so the mark is committed first.
 	// An open transaction would not see that one, and needs its own.
@@ -92,16 +94,67 @@ func (c *call) opaque() error {
 			}
 		}
 	}
-	return c.pass()
+	return c.passThenMark(late)
+}
+
+// watch is reached, with a function that lists the marks for generations that have appeared since.
+// A build cannot wait for a procedure, because the process list shows only its inner statements.
+func (c *call) watch(cause string) (marks []staleness, late func() []staleness, err error) {
+	start := time.Now()
+	marks, err = c.reached(cause)
+	return marks, func() []staleness {
+		if time.Since(start) < stored.Settle-stored.Lease {
+			return nil
+		}
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), asideTime)
+		defer cancel()
+		later := *c
+		later.ctx = ctx
+		now, _ := later.reached(cause) // an error means that no connection is left to mark on
+		return slices.DeleteFunc(now, func(m staleness) bool {
+			return slices.ContainsFunc(marks, func(old staleness) bool { return old.schema == m.schema && old.id == m.id })
+		})
+	}, err
+}
+
+// passThenMark runs the statement and sets the late marks when it has ended, which with open rows is when they are closed.
+func (c *call) passThenMark(late func() []staleness) error {
+	finish := func() { c.markAside(late(), token()) }
+	affected, err := c.run(false)
+	if err == nil && affected < 0 {
+		c.unfinished = finish
+	} else {
+		finish()
+	}
+	return err
+}
+
+// Closing returns the rows of the statement that was just run, so that closing them completes its marks.
+func (h *Hook) Closing(rows driver.Rows) driver.Rows {
+	finish, typed := h.unfinished, db.Typed(rows)
+	if h.unfinished = nil; finish == nil || typed == nil {
+		return rows
+	}
+	return &closingRows{typed, finish}
+}
+
+type closingRows struct {
+	db.Rows
+	finish func()
+}
+
+func (r *closingRows) Close() error {
+	defer r.finish()
+	return r.Rows.Close()
 }
 
 // definition runs DDL. That commits by itself, so a pending mark goes first, and is lifted if the statement is refused.
 func (c *call) definition() error {
-	marks, err := c.reached(c.opening() + " changed a table")
+	marks, late, err := c.watch(c.opening() + " changed a table")
 	if err != nil {
 		return err
 	} else if len(marks) == 0 {
-		return c.pass()
+		return c.passThenMark(late)
 	}
 	writer := token()
 	for i := range marks {
@@ -115,6 +168,9 @@ func (c *call) definition() error {
 	// DROP TABLE a, b can fail for one table after dropping another. A failed ALTER or TRUNCATE changes nothing.
 	unchanged := !db.Fatal(err) && err != nil && (db.CodeOf(err) == syntaxError || !write.Mentions(c.st.Text, c.st.Mode, "drop") ||
 		write.Mentions(c.st.Text, c.st.Mode, "alter"))
+	if !unchanged {
+		c.markAside(late(), writer)
+	}
 	if err == nil && c.st.Verb == write.Truncate {
 		time.Sleep(stored.Settle) // until no writer trusts the old watermark
 	}
