@@ -12,6 +12,7 @@ import (
 type Code uint16
 
 const (
+	RecordChanged    Code = 1020 // under innodb_snapshot_isolation
 	DatabaseDenied   Code = 1044
 	UnknownDatabase  Code = 1049
 	UnknownColumn    Code = 1054
@@ -20,11 +21,14 @@ const (
 	TableDenied      Code = 1142
 	ColumnDenied     Code = 1143
 	NoSuchTable      Code = 1146
+	UnknownVariable  Code = 1193
 	LockTimeout      Code = 1205
+	LockTableFull    Code = 1206
 	Deadlock         Code = 1213
 	ReadOnlyServer   Code = 1290
 	NoSuchSavepoint  Code = 1305
 	Interrupted      Code = 1317
+	TableTooNew      Code = 1412 // created or rebuilt since the transaction's snapshot
 	ReadOnlyTx       Code = 1792
 	ConnectionKilled Code = 1927
 	TimeLimit        Code = 1969 // MariaDB
@@ -46,11 +50,13 @@ func Is(err error, codes ...Code) bool { return slices.Contains(codes, CodeOf(er
 // Fatal reports whether err ended the connection or the transaction, or was meant to end the
 // statement, so that the caller must hear of it and nothing else may be tried.
 func Fatal(err error) bool {
-	return err != nil && Is(err, 0, Deadlock, Interrupted, ConnectionKilled)
+	return err != nil && Is(err, 0, Deadlock, RecordChanged, LockTableFull, Interrupted, ConnectionKilled)
 }
 
 // Busy reports whether err is a lost contest for a lock, which a later try may win.
-func Busy(err error) bool { return Is(err, LockTimeout, Deadlock, TimeLimit, TimeLimitMySQL) }
+func Busy(err error) bool {
+	return Is(err, LockTimeout, Deadlock, RecordChanged, TimeLimit, TimeLimitMySQL)
+}
 
 // Describe names an error without the server's message, which may quote values.
 func Describe(err error) string {

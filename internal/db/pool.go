@@ -106,8 +106,9 @@ func (s settled) Connect(ctx context.Context) (driver.Conn, error) {
 		"SET NAMES utf8mb4, autocommit = 1, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', "+
 			"sql_select_limit = DEFAULT, sql_safe_updates = 0, div_precision_increment = 4, "+
 			NoWait+", lock_wait_timeout = 1",
-		"SET SESSION TRANSACTION ISOLATION LEVEL "+s.isolation)
-	if err != nil {
+		"SET SESSION TRANSACTION ISOLATION LEVEL "+s.isolation,
+		"SET innodb_snapshot_isolation = 0") // last, because only recent MariaDB knows it
+	if err != nil && !Is(err, UnknownVariable) {
 		_ = conn.Close()
 		return nil, err
 	}

@@ -61,7 +61,7 @@ func (c *call) follow(snap *stored.Snapshot, targets []*target) error {
 	if c.st.ReadsClock() {
 		f.holdClock()
 	}
-	return c.inTransaction(f.quiet(), f.retract, f.add)
+	return f.bracket()
 }
 
 // holdClock makes the statement see the same time as the upkeep that foresees its rows.
@@ -123,7 +123,7 @@ func (f *follower) guard(err error, jobs ...*job) error {
 	case err == nil:
 		return nil
 	case errors.As(err, &lost):
-	case db.Fatal(err), db.Is(err, db.LockTimeout): // a lock timeout may have ended the transaction
+	case mayHaveEnded(err):
 		return err
 	default:
 		lost = lostError("upkeep failed with " + db.Describe(err))
@@ -134,6 +134,9 @@ func (f *follower) guard(err error, jobs ...*job) error {
 	}
 	return nil
 }
+
+// mayHaveEnded reports whether the transaction may be gone. A lock timeout ends it under innodb_rollback_on_timeout.
+func mayHaveEnded(err error) bool { return db.Fatal(err) || db.Is(err, db.LockTimeout) }
 
 // lostError says why a write cannot be followed. It is never shown to the application.
 type lostError string

@@ -36,6 +36,8 @@ type Hook struct {
 	writer  string // tells this connection's marks from others'
 	// unfinished is what remains to be done for a statement whose rows are still open.
 	unfinished func()
+	checks     bool              // innodb_snapshot_isolation is on
+	checkedFor *session.Settings // the settings that checks goes with
 }
 
 // New makes the hook of a connection.

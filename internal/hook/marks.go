@@ -27,7 +27,7 @@ func stale(schema string, g *stored.Generation, synopsis, cause string) stalenes
 func (c *call) mark(marks []staleness) error {
 	for _, m := range marks {
 		_, err := c.conn.Exec(c.ctx, stored.Registry(m.schema).SetMark(m.id, m.Mark, c.writer))
-		if db.Fatal(err) {
+		if mayHaveEnded(err) {
 			return err
 		} else if err != nil {
 			c.markAside([]staleness{m}, token())

@@ -89,7 +89,7 @@ func (c *call) opaque() error {
 		return err
 	} else if open && !c.session.Locked {
 		for _, m := range marks {
-			if _, err := c.conn.Exec(c.ctx, stored.Registry(m.schema).SetMark(m.id, m.Mark, c.writer)); db.Fatal(err) {
+			if _, err := c.conn.Exec(c.ctx, stored.Registry(m.schema).SetMark(m.id, m.Mark, c.writer)); mayHaveEnded(err) {
 				return err
 			}
 		}
