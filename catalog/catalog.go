@@ -3,6 +3,7 @@ package catalog
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/schema"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/stored"
 	"github.com/aqua-aqp/aqua/synopsis"
 )
@@ -38,6 +40,7 @@ type entry struct {
 	leased           atomic.Pointer[stored.Snapshot]
 	definitions      atomic.Pointer[definitions]
 	changes          atomic.Int64 // counts DDL statements, so that a load which overlaps one is not kept
+	blind            atomic.Bool  // a statement ran without knowing the generations
 }
 
 type definitions struct {
@@ -131,10 +134,16 @@ func (c *Catalog) Leased(ctx context.Context, name string) (*stored.Snapshot, er
 
 // Through stands in for Leased when the pool has no connection to give, and reads the registry through the
 // application's. If that shows a change, the snapshot has no schema and no details, so every write affects all.
+// If it fails, every generation is distrusted as soon as the pool can tell which there are.
 func (c *Catalog) Through(ctx context.Context, conn *db.Conn, name string) (*stored.Snapshot, error) {
 	snap := &stored.Snapshot{Taken: time.Now()}
 	var err error
-	snap.Generations, err = stored.Registry(name).List(ctx, conn)
+	if snap.Generations, err = stored.Registry(name).List(ctx, conn); err == nil {
+		snap.Generations, err = withNewer(ctx, conn, name, snap.Generations)
+	}
+	if err != nil && !db.Fatal(err) {
+		c.entry(name).blind.Store(true)
+	}
 	if last := c.entry(name).leased.Load(); last != nil && err == nil {
 		if snap.Schema = last.Schema; snap.Signature() == last.Signature() {
 			snap.Generations, snap.Derived = last.Generations, last.Derived
@@ -146,6 +155,27 @@ func (c *Catalog) Through(ctx context.Context, conn *db.Conn, name string) (*sto
 		g.Details = new(stored.Details)
 	}
 	return snap, err
+}
+
+// withNewer adds the generations that an open transaction's snapshot lacks. Only a locking read sees them.
+// It locks none that writers know of already, but keeps a build from starting until the transaction ends.
+func withNewer(ctx context.Context, conn *db.Conn, name string, seen []*stored.Generation) ([]*stored.Generation, error) {
+	seen = slices.DeleteFunc(seen, func(g *stored.Generation) bool { return g.State == stored.Creating })
+	var newest int64
+	for _, g := range seen {
+		newest = g.ID
+	}
+	t, err := conn.Query(ctx, fmt.Sprintf("SELECT id, format_version, CAST(source AS BINARY), state FROM %s WHERE id > %d ORDER BY id LIMIT 1000000 LOCK IN SHARE MODE",
+		sqltext.Table(name, stored.GenerationsTable), newest))
+	if db.Is(err, db.NoSuchTable, db.UnknownDatabase) {
+		return seen, nil
+	} else if err != nil {
+		return seen, err
+	}
+	for _, row := range t.Rows {
+		seen = append(seen, &stored.Generation{ID: row.Int(0), Format: int(row.Int(1)), Source: row.String(2), State: stored.State(row.String(3))})
+	}
+	return seen, nil
 }
 
 // Renew reads the registry ahead of the lease's end, and the schema if it is due, so that no statement waits for either.
@@ -173,6 +203,13 @@ func (c *Catalog) renew(ctx context.Context, name string, e *entry) (snap *store
 	}
 	if err != nil {
 		return nil, err
+	}
+	if e.blind.Swap(false) {
+		const cause = "a statement ran while the registry could not be read"
+		for _, g := range snap.Generations {
+			c.Distrust(name, g.ID, cause)
+			g.Marks = append(g.Marks, stored.Mark{Cause: cause, Local: true})
+		}
 	}
 	snap.Inherit(e.leased.Load())
 	if e.leased.Store(snap); e.changes.Load() != changes {

@@ -30,7 +30,7 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 	if err != nil {
 		return 0, err
 	}
-	if err := m.registry.Register(m.ctx, m.conn, id, format, def, text); err != nil {
+	if err := persist(m.ctx, buildPatience, func() error { return m.registry.Register(m.ctx, m.conn, id, format, def, text) }); err != nil {
 		return 0, err
 	}
 	if err := m.persist(append(synopsis.DDL(def), def.FirstMark(), def.SetMark(kind.Nothing, nil))...); err != nil {

@@ -188,7 +188,11 @@ func (c *call) snapshot(name string) (*stored.Snapshot, error) {
 		return snap, err
 	}
 	c.Telemetry.Log().DebugContext(c.ctx, "aqua: cannot read the catalog", "error", db.Describe(err))
-	if snap, err = c.Catalog.Through(c.ctx, c.conn, name); db.Fatal(err) {
+	err = c.unchecked(func() (err error) {
+		snap, err = c.Catalog.Through(c.ctx, c.conn, name)
+		return err
+	})
+	if mayHaveEnded(err) {
 		return nil, err
 	}
 	return snap, nil
