@@ -19,7 +19,8 @@ import (
 const buildPatience = 10 * time.Minute
 
 // build makes a generation and fills it, beside the one in use. Writers keep both current.
-func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, err error) {
+// With grace, transactions have that long to end before writers turn to the new tables, and those are not packed.
+func (m *migration) build(def *stored.Definition, s *schema.Schema, grace time.Duration) (id int64, err error) {
 	existing, err := m.registry.List(m.ctx, m.conn)
 	if err != nil {
 		return 0, err
@@ -36,6 +37,13 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 	if err := m.persist(append(synopsis.DDL(def), def.FirstMark(), def.SetMark(kind.Nothing, nil))...); err != nil {
 		return id, err
 	}
+	ctx := m.ctx
+	if grace > 0 {
+		if err := sleep(ctx, grace); err != nil {
+			return id, err
+		}
+		ctx = kind.Loose(ctx)
+	}
 	for _, ddl := range triggerDDL(def, s, id) {
 		if err := m.alter(ddl); err != nil {
 			return id, err
@@ -49,7 +57,10 @@ func (m *migration) build(def *stored.Definition, s *schema.Schema) (id int64, e
 	if !m.Alone && slices.ContainsFunc(def.Synopses, func(s kind.Synopsis) bool { _, ok := s.(kind.Copier); return !ok }) {
 		joined = slices.DeleteFunc(s.Sorted(), func(t *schema.Table) bool { return t.Name == def.Table || def.Shapes[t.Name] == "" })
 	}
-	return id, fill(m.ctx, m.Env, m.conn, def, joined)
+	if err := fill(ctx, m.Env, m.conn, def, joined); err != nil || grace > 0 {
+		return id, err
+	}
+	return id, m.settle() // so that a transaction that packing has shut out sets its mark before the generation is in use
 }
 
 // fill loads an empty generation that hooks already keep current, or soon will.

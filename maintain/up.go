@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/aqua-aqp/aqua/internal/advisor"
 	"github.com/aqua-aqp/aqua/internal/config"
 	"github.com/aqua-aqp/aqua/internal/job"
+	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/stored"
 	"github.com/aqua-aqp/aqua/synopsis"
@@ -121,11 +124,22 @@ func (m *migration) replace(a *advisor.Advisor, tables []string, triggers bool) 
 	return built, m.sweep()
 }
 
+// shutOut reports whether a mark comes from a transaction that read before a build's DDL and wrote after it.
+func shutOut(m stored.Mark) bool { return strings.HasSuffix(m.Cause, kind.TooNew) }
+
 // install builds a design and puts it in use. It tries again if the result is too large or already stale.
 func (m *migration) install(d *advisor.Design, s *schema.Schema) error {
 	const tries = 3
+	all, err := m.registry.List(m.ctx, m.conn)
+	if err != nil {
+		return err
+	}
+	var grace time.Duration
 	for try := 1; ; try++ {
-		id, err := m.build(d.Definition, s)
+		if slices.ContainsFunc(all, func(g *stored.Generation) bool { return g.Source == d.Table && slices.ContainsFunc(g.Marks, shutOut) }) {
+			grace = stored.Settle << try
+		}
+		id, err := m.build(d.Definition, s, grace)
 		if err != nil {
 			return err
 		}
@@ -133,8 +147,7 @@ func (m *migration) install(d *advisor.Design, s *schema.Schema) error {
 		if err != nil {
 			return err
 		}
-		all, err := m.registry.List(m.ctx, m.conn)
-		if err != nil {
+		if all, err = m.registry.List(m.ctx, m.conn); err != nil {
 			return err
 		}
 		swap := []string{m.registry.SetState(id, stored.Ready)}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/impact"
+	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/stored"
@@ -125,6 +126,8 @@ func (f *follower) guard(err error, jobs ...*job) error {
 	case errors.As(err, &lost):
 	case mayHaveEnded(err):
 		return err
+	case db.Is(err, db.TableTooNew):
+		lost = kind.TooNew
 	default:
 		lost = lostError("upkeep failed with " + db.Describe(err))
 	}
