@@ -88,7 +88,7 @@ func (c *changedRows) certain() bool {
 		return true
 	}
 	for _, span := range []write.Span{c.st.From, c.st.Where, c.st.Order} {
-		if slices.Contains(c.st.Names(span), "select") && !c.steady(span) {
+		if c.st.Selects(span) && !c.steady(span) {
 			return false
 		}
 	}

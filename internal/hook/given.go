@@ -53,7 +53,7 @@ func nullable(c schema.Column) bool { return c.Nullable }
 
 func (r *insertedRows) matchValues(columns []schema.Column, positions []int) (distinct, explicit, generated int64, err error) {
 	table, unique := r.target.Change.Table, schema.Names(columns)
-	auto, unforeseeable := position(unique, table.AutoIncrement), append(schema.Names(table.Columns), "select")
+	auto, names := position(unique, table.AutoIncrement), schema.Names(table.Columns)
 	var rows [][]string
 	seen, portable := map[string]bool{}, r.st.Mode == sqltext.Mode{} && !r.settings.Pipes && strings.HasPrefix(r.settings.Charset, "utf8")
 	r.offered = 0
@@ -65,7 +65,7 @@ func (r *insertedRows) matchValues(columns []schema.Column, positions []int) (di
 		}
 		values := make([]string, len(columns))
 		for i, at := range positions {
-			if at < 0 || at >= len(row) || !r.st.Repeatable(row[at], r.stored) || impact.Overlap(r.st.Names(row[at]), unforeseeable) {
+			if at < 0 || at >= len(row) || !r.st.Repeatable(row[at], r.stored) || r.st.Selects(row[at]) || impact.Overlap(r.st.Names(row[at]), names) {
 				err = lostError("the values of a unique key cannot be foreseen")
 				return
 			}

@@ -107,6 +107,9 @@ func (st *Statement) Has(s Span, kind sqltext.Kind) bool {
 	return found
 }
 
+// Selects reports whether a span holds a subquery.
+func (st *Statement) Selects(s Span) bool { return Mentions(st.Text[s.Start:s.End], st.Mode, "select") }
+
 var clocks = strings.Fields(`now curdate curtime current_date current_time current_timestamp localtime localtimestamp
 	unix_timestamp utc_date utc_time utc_timestamp`)
 

@@ -96,8 +96,12 @@ func TestKeyThatUpdatesItself(t *testing.T) {
 			"UPDATE orders SET total = 1 WHERE id < 200",
 			"UPDATE orders SET note = 'x' WHERE id = 291",
 		} {
-			s.run(handle, text)
-			s.fresh(text)
+			if s.run(handle, text); column[0] == 'D' { // the oracle cannot hash a TIMESTAMP
+				s.fresh(text)
+			}
+		}
+		if bad := s.Verify(); bad != nil {
+			t.Errorf("%s: %+v", column, bad)
 		}
 	}
 }

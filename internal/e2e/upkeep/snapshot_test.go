@@ -93,24 +93,33 @@ func (s *store) unsampled() string {
 func TestBuildBesideTransactionsThatReadFirst(t *testing.T) {
 	t.Parallel()
 	s := newStore(t, autoKey)
-	conn := s.session(s.Open("aquaBackground=off"))
+	handle := s.Open("aquaBackground=off")
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
-	writer := background(func() (err error) {
-		for err == nil && ctx.Err() == nil {
-			for _, text := range []string{"BEGIN", "SELECT COUNT(*) FROM log", "DO SLEEP(0.3)", "UPDATE orders SET total = total + 1 WHERE id = 97", "COMMIT"} {
-				if err == nil {
-					err = s.try(conn, text)
+	var writers []<-chan error
+	for i := range 3 {
+		conn := s.session(handle)
+		script := []string{
+			"BEGIN", "SELECT COUNT(*) FROM log", fmt.Sprintf("DO SLEEP(0.3%d)", 3*i), fmt.Sprint("UPDATE orders SET total = total + 1 WHERE id = ", 97*(i+1)), "COMMIT",
+		}
+		writers = append(writers, background(func() error {
+			for ctx.Err() == nil {
+				for _, text := range script {
+					if err := s.try(conn, text); err != nil {
+						return err
+					}
 				}
 			}
-		}
-		return err
-	})
+			return nil
+		}))
+	}
 	s.Env.Alone = false
 	_, err := maintain.Up(ctx, s.Env, design, false)
 	time.Sleep(stored.Lease)
 	stop()
-	aquatest.Must(t, <-writer)
+	for _, done := range writers {
+		aquatest.Must(t, <-done)
+	}
 	aquatest.Must(t, err)
 	s.fresh("the build")
 }
