@@ -144,3 +144,18 @@ func TestAllocation(t *testing.T) {
 		}
 	}
 }
+
+// A stratum keeps new values whole, so one on a date would copy every row of the coming days.
+func TestNoStratumOnADateThatACubeServes(t *testing.T) {
+	w := aquatest.New(t)
+	w.Exec("CREATE TABLE sales (id INT PRIMARY KEY, day DATE NOT NULL, till INT NOT NULL, amount INT NOT NULL)")
+	w.Insert("sales", 30_000, func(i int) string { return fmt.Sprintf("%d, '2024-01-%02d', %d, %d", i, 1+i%28, i%3, i%100) })
+	for config, want := range map[string]int{"": 1, "cubes: false": 3} {
+		p, err := maintain.Plan(context.Background(), w.Env,
+			stored.Request{Seed: 1, Budget: "2MB", Config: config, Workload: "SELECT day, till, SUM(amount) FROM sales GROUP BY day, till"})
+		aquatest.Must(t, err)
+		if got := p.Config.Tables["sales"].Strata; len(got) != want {
+			t.Errorf("with config %q the strata are %q, want %d", config, got, want)
+		}
+	}
+}

@@ -51,6 +51,9 @@ func (a *Advisor) Design() ([]*Design, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, d := range designs {
+		d.shape.groupings = slices.DeleteFunc(d.shape.groupings, d.source.needless)
+	}
 	for len(designs) > 0 {
 		a.allocate(designs, float64(room-spent))
 		starved := slices.IndexFunc(designs, func(d *Design) bool { return d.starved() && !slices.Contains(a.kept, d.source.Table) })

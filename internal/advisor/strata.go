@@ -8,6 +8,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind/sample"
+	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 )
@@ -66,6 +67,15 @@ func (s *source) groupings(held []*expr.Expr) []*grouping {
 		}
 	}
 	return list
+}
+
+// needless reports whether a stratum is on a date that only queries with a summary read.
+// It would keep every row of the coming days whole, since each is a new value.
+func (s *source) needless(g *grouping) bool {
+	dates := slices.DeleteFunc(expr.Refs(g.exprs...), func(r expr.Ref) bool { return !r.Dated() })
+	return len(dates) > 0 && s.override.Strata == nil && !slices.ContainsFunc(s.queries, func(q *model.Query) bool {
+		return !s.summarised(q) && slices.ContainsFunc(expr.Refs(q.RowExprs()...), dates[0].Same)
+	})
 }
 
 // size is a low estimate of a group's rows, so that few groups get less than they were meant to.

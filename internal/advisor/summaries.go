@@ -95,6 +95,13 @@ func fit(candidates []*candidate, limit int64) (spent int64) {
 	}
 }
 
+// summarised reports whether a query gets the best form of its summary.
+func (s *source) summarised(q *model.Query) bool {
+	return slices.ContainsFunc(s.candidates, func(c *candidate) bool {
+		return slices.Contains(c.queries, q) && len(c.options) > 0 && c.chosen == 0
+	})
+}
+
 // unaffordable tells of a summary that would have served a query.
 func (s *source) unaffordable(q *model.Query) string {
 	for _, c := range s.candidates {

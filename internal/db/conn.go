@@ -179,6 +179,12 @@ func (c *Conn) prepare(ctx context.Context, sql string) (Statement, error) {
 	return full, nil
 }
 
+// Commit and Rollback end a transaction of Aqua's, whatever completion_type the application has set.
+const (
+	Commit   = "COMMIT AND NO CHAIN NO RELEASE"
+	Rollback = "ROLLBACK AND NO CHAIN NO RELEASE"
+)
+
 // Transact runs body in a transaction of its own. The connection must have none open.
 func (c *Conn) Transact(ctx context.Context, body func() error) error {
 	if err := c.ExecAll(ctx, "START TRANSACTION"); err != nil {
@@ -186,10 +192,10 @@ func (c *Conn) Transact(ctx context.Context, body func() error) error {
 	}
 	err := body()
 	if err == nil {
-		err = c.ExecAll(ctx, "COMMIT")
+		err = c.ExecAll(ctx, Commit)
 	}
 	if err != nil {
-		_ = c.ExecAll(context.WithoutCancel(ctx), "ROLLBACK")
+		_ = c.ExecAll(context.WithoutCancel(ctx), Rollback)
 	}
 	return err
 }

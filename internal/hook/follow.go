@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 
@@ -112,7 +113,7 @@ func (f *follower) steady(span write.Span) bool {
 func (f *follower) jobFor(g *stored.Generation) *job {
 	i := slices.IndexFunc(f.jobs, func(j *job) bool { return j.generation.ID == g.ID })
 	if i < 0 {
-		i, f.jobs = len(f.jobs), append(f.jobs, &job{follower: f, generation: g, def: g.Def})
+		i, f.jobs = len(f.jobs), append(f.jobs, &job{follower: f, generation: g, def: g.Def, token: rand.Int64()})
 	}
 	return f.jobs[i]
 }

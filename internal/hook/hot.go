@@ -2,7 +2,7 @@ package hook
 
 import (
 	"database/sql/driver"
-	"math/rand/v2"
+	"strings"
 
 	"github.com/aqua-aqp/aqua/internal/db"
 	"github.com/aqua-aqp/aqua/internal/kind"
@@ -11,32 +11,41 @@ import (
 	"github.com/aqua-aqp/aqua/internal/wire"
 )
 
-// hotStatement is the upkeep of one row, with placeholders for its key. Most writes are of one row,
-// and building and parsing their upkeep would take longer than running it.
+// Most writes are of one row, and building, sending and parsing their upkeep would take longer than running it.
+// So it is kept prepared, with placeholders for the key, and where the server allows it is sent as one block.
+
+// step is an operation on some synopses.
+type step struct {
+	op       operation
+	synopses []kind.Synopsis
+}
+
 type hotStatement struct {
 	text string
 	args []int
 }
 
+// hotKey holds all that the statements for some steps depend on.
 type hotKey struct {
 	generation int64
-	synopsis   string
-	op         operation
+	steps      string
 	covered    bool
 }
 
 // hotRow is the job's one row as SQL with markers, and their arguments. Marker 0 is left for a token or a place.
 type hotRow struct {
-	values []string
-	args   []driver.Value
+	values  []string
+	args    []driver.Value
+	covered bool     // it is known to lie below the watermark
+	changed []string // the columns that the write may change, for locating
 }
 
-func (j *job) hotRow() (hotRow, bool) {
+func (j *job) hotRow(covered bool) (hotRow, bool) {
 	k := j.rows
 	if k.spilled != "" || len(k.rows) != 1 || j.earlier != nil {
 		return hotRow{}, false
 	}
-	row := hotRow{args: []driver.Value{nil}}
+	row := hotRow{args: []driver.Value{nil}, covered: covered}
 	for i, c := range k.columns {
 		sql, arg, ok := wire.Param(c, sqltext.Marker(i+1), k.rows[0][i])
 		if !ok {
@@ -47,30 +56,52 @@ func (j *job) hotRow() (hotRow, bool) {
 	return row, true
 }
 
-func (j *job) hotStatements(op operation, s kind.Synopsis, row hotRow, covered bool) []hotStatement {
-	key := hotKey{j.generation.ID, s.Name(), op, covered}
+func (j *job) hotKey(row hotRow, steps []step) hotKey {
+	names := append([]string(nil), row.changed...)
+	for _, st := range steps {
+		names = append(names, "", string(st.op))
+		for _, s := range st.synopses {
+			names = append(names, s.Name())
+		}
+	}
+	return hotKey{j.generation.ID, strings.Join(names, "\x00"), row.covered}
+}
+
+func (j *job) rowSQL(row hotRow, steps []step) (list []string) {
+	src := &j.def.Source
+	sel := j.selection(j.rows.relation(plan.Base), sqltext.Pairs(j.rows.names(plan.Base), "=", row.values), sqltext.Marker(0), row.covered)
+	for _, st := range steps {
+		if st.op == locking {
+			list = append(list, "SELECT 1 FROM "+sel.From+" WHERE "+sel.Where+" FOR UPDATE")
+		}
+		for _, s := range st.synopses {
+			switch st.op {
+			case locating:
+				list = append(list, s.(kind.Locator).Locate(src, sel, row.values, row.changed))
+			case evicting:
+				list = append(list, s.(kind.Locator).Evict(src, sqltext.Marker(0), row.values))
+			default:
+				list = append(list, st.op.sql(s, src, sel)...)
+			}
+		}
+	}
+	if len(list) > 1 && j.settings.Blocks {
+		return []string{"BEGIN NOT ATOMIC " + strings.Join(list, "; ") + "; END"}
+	}
+	return list
+}
+
+func (j *job) hotStatements(row hotRow, steps []step) []hotStatement {
+	key := j.hotKey(row, steps)
 	if cached, ok := j.snap.Derived.Load(key); ok {
 		return cached.([]hotStatement)
-	}
-	src := &j.def.Source
-	sel := j.selection(j.rows.relation(plan.Base), sqltext.Pairs(j.rows.names(plan.Base), "=", row.values), sqltext.Marker(0), covered)
-	var list []string
-	switch op {
-	case locking:
-		list = []string{"SELECT 1 FROM " + sel.From + " WHERE " + sel.Where + " FOR UPDATE"}
-	case locating:
-		list = []string{s.(kind.Locator).Locate(src, sel, row.values)}
-	case evicting:
-		list = []string{s.(kind.Locator).Evict(src, sqltext.Marker(0), row.values)}
-	default:
-		list = op.sql(s, src, sel)
 	}
 	positions := make([]int, len(row.args))
 	for i := range positions {
 		positions[i] = i
 	}
 	var statements []hotStatement
-	for _, sql := range list {
+	for _, sql := range j.rowSQL(row, steps) {
 		text, order := sqltext.Bind(sql, sqltext.Mode{}, positions)
 		statements = append(statements, hotStatement{text, order})
 	}
@@ -78,23 +109,19 @@ func (j *job) hotStatements(op operation, s kind.Synopsis, row hotRow, covered b
 	return statements
 }
 
-// runRow runs an operation for one row, and returns the result of its last statement.
-func (j *job) runRow(op operation, s kind.Synopsis, row hotRow, covered bool, first int64) (t *db.Table, err error) {
+// runRow runs steps for one row, and returns the rows of the one among them that is a SELECT.
+func (j *job) runRow(row hotRow, first int64, steps ...step) (rows []db.Row, err error) {
 	row.args[0] = first
-	for _, st := range j.hotStatements(op, s, row, covered) {
+	for _, st := range j.hotStatements(row, steps) {
 		args := make([]driver.Value, len(st.args))
 		for i, at := range st.args {
 			args[i] = row.args[at]
 		}
-		if t, err = j.conn.Hot(j.ctx, st.text, args...); err != nil {
-			break
+		t, err := j.conn.Hot(j.ctx, st.text, args...)
+		if err != nil {
+			return nil, err
 		}
+		rows = append(rows, t.Rows...)
 	}
-	return t, err
-}
-
-// runHot is runRow for the row of a point. Only evicting takes a place.
-func (p *point) runHot(op operation, s kind.Synopsis, place ...int64) (*db.Table, error) {
-	row, _ := p.hotRow()
-	return p.runRow(op, s, row, true, append(place, rand.Int64())[0])
+	return rows, nil
 }

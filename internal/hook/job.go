@@ -2,7 +2,6 @@ package hook
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 
@@ -22,6 +21,7 @@ type job struct {
 	synopses   []kind.Synopsis
 	effects    map[int]impact.Effect                           // by target
 	rows       *keySet                                         // the source rows that were retracted
+	token      int64                                           // one for the whole write, so that a cell which it leaves and enters gets one delta
 	earlier    func(schema.Path, schema.Column, string) string // see kind.Selection.Before
 }
 
@@ -157,16 +157,16 @@ func (j *job) repair() error {
 	return j.apply(adding, copiers)
 }
 
-type operation uint8
+type operation string
 
 const (
-	retracting operation = iota
-	adding
-	purging
+	retracting operation = "retract"
+	adding     operation = "add"
+	purging    operation = "purge"
 	// These are for a point only.
-	locking
-	locating
-	evicting
+	locking  operation = "lock"
+	locating operation = "locate"
+	evicting operation = "evict"
 )
 
 func (op operation) sql(s kind.Synopsis, src *kind.Source, sel kind.Selection) []string {
@@ -189,19 +189,15 @@ func (j *job) apply(op operation, synopses []kind.Synopsis) error {
 		}
 		defer func() { _ = j.conn.ExecAll(context.WithoutCancel(j.ctx), "SET sql_safe_updates = 1") }()
 	}
-	return j.applyTo(op, synopses, j.covered())
-}
-
-func (j *job) applyTo(op operation, synopses []kind.Synopsis, covered bool) (err error) {
-	row, hot := j.hotRow()
+	covered := j.covered()
+	if row, hot := j.hotRow(covered); hot {
+		_, err := j.runRow(row, j.token, step{op, synopses})
+		return err
+	}
+	from, where := j.rows.selection(plan.Base)
+	sel := j.selection(from, where, strconv.FormatInt(j.token, 10), covered)
 	for _, s := range synopses {
-		if hot {
-			_, err = j.runRow(op, s, row, covered, rand.Int64())
-		} else {
-			from, where := j.rows.selection(plan.Base)
-			err = j.conn.ExecAll(j.ctx, op.sql(s, &j.def.Source, j.selection(from, where, token(), covered))...)
-		}
-		if err != nil {
+		if err := j.conn.ExecAll(j.ctx, op.sql(s, &j.def.Source, sel)...); err != nil {
 			return err
 		}
 	}

@@ -21,7 +21,9 @@ import (
 // whose snapshot starts after the statement has locked the row; whoever changes a joined row must lock it too.
 type point struct {
 	*job
-	located, others []kind.Synopsis
+	row             hotRow
+	located, others []kind.Synopsis // at most one is located
+	absent          bool            // the row was not there to be retracted from the others
 }
 
 // point returns the short way if it applies, or nil. The transaction must be Aqua's.
@@ -35,10 +37,13 @@ func (f *follower) point() *point {
 		slices.ContainsFunc(f.schema.Triggers, func(tr schema.Trigger) bool { return tr.Table == table.Name }) {
 		return nil
 	}
-	if changed := slices.Concat(t.Updates, table.Derived); t.Updates != nil && (impact.Overlap(changed, table.Key) ||
-		slices.ContainsFunc(j.def.Joins, func(join schema.Join) bool {
-			return join.Parent == "" && impact.Overlap(changed, schema.Names(join.From))
-		})) {
+	var changed []string
+	if t.Updates != nil {
+		changed = slices.Concat(t.Updates, table.Derived)
+	}
+	if impact.Overlap(changed, table.Key) || slices.ContainsFunc(j.def.Joins, func(join schema.Join) bool {
+		return join.Parent == "" && impact.Overlap(changed, schema.Names(join.From))
+	}) {
 		return nil
 	}
 	key := f.pinnedKey(table)
@@ -46,12 +51,14 @@ func (f *follower) point() *point {
 		return nil
 	}
 	j.rows = f.keysOf(table)
-	if j.rows.put(key); !j.covered() {
+	j.rows.put(key)
+	row, hot := j.hotRow(true)
+	if row.changed = changed; !hot || !j.covered() {
 		return nil
 	}
-	p := &point{job: j}
+	p := &point{job: j, row: row}
 	for _, s := range j.synopses {
-		if locator, ok := s.(kind.Locator); ok && locator.Locates() {
+		if locator, ok := s.(kind.Locator); ok && locator.Locates() && p.located == nil {
 			p.located = append(p.located, s)
 		} else {
 			p.others = append(p.others, s)
@@ -91,36 +98,35 @@ func (p *point) before() error {
 	if len(p.others) == 0 {
 		return nil
 	}
-	if _, err := p.runHot(locking, p.others[0]); err != nil {
-		return err
-	}
-	return p.applyTo(retracting, p.others, true)
+	locked, err := p.runRow(p.row, p.token, step{op: locking}, step{retracting, p.others})
+	p.absent = len(locked) == 0
+	return err
 }
 
 func (p *point) after(affected int64) error {
-	if p.st.Verb == write.Update || affected == 0 {
-		if err := p.applyTo(adding, p.others, true); err != nil {
-			return err
-		}
+	switch {
+	case p.absent && affected > 0: // under READ COMMITTED, another transaction has inserted it since
+		return errLost
+	case p.absent:
+		return nil
+	case affected == 0:
+		_, err := p.runRow(p.row, p.token, step{adding, p.others})
+		return err
 	}
-	for _, s := range p.located {
-		if affected == 0 {
-			break
-		}
-		found, err := p.runHot(locating, s)
-		if err != nil {
-			return err
-		}
-		if place := found.Rows[0]; !place.Null(0) {
-			if _, err = p.runHot(evicting, s, place.Int(0)); err != nil {
-				return err
-			}
-		}
-		if found.Rows[0].Bool(1) {
-			if _, err = p.runHot(adding, s); err != nil {
-				return err
-			}
-		}
+	steps := []step{{locating, p.located}}
+	if p.st.Verb == write.Update {
+		steps = append(steps, step{adding, p.others})
 	}
-	return nil
+	found, err := p.runRow(p.row, p.token, steps...)
+	if err != nil || len(found) == 0 {
+		return err
+	}
+	place, entered := found[0], found[0].Bool(1)
+	if !place.Null(0) {
+		_, err = p.runRow(p.row, place.Int(0), step{evicting, p.located})
+	}
+	if err == nil && (entered || !place.Null(0) && p.st.Verb == write.Update) {
+		_, err = p.runRow(p.row, p.token, step{adding, p.located})
+	}
+	return err
 }

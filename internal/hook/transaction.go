@@ -61,7 +61,7 @@ func (c *call) inTransaction(quiet bool, before func(own bool) error, after func
 		err = after(affected)
 	}
 	if err == nil && t.own {
-		err = c.conn.ExecAll(c.ctx, "COMMIT")
+		err = c.conn.ExecAll(c.ctx, db.Commit)
 	}
 	if err == nil {
 		return nil
@@ -90,7 +90,7 @@ func (c *call) unbracketed(refusal error) error {
 // server has ended the transaction or the connection, which undoes it as well.
 func (t *transaction) undo() {
 	if ctx := context.WithoutCancel(t.ctx); t.own {
-		_ = t.conn.ExecAll(ctx, "ROLLBACK")
+		_ = t.conn.ExecAll(ctx, db.Rollback)
 	} else {
 		_ = t.conn.ExecAll(ctx, "ROLLBACK TO _aqua")
 	}

@@ -55,8 +55,9 @@ type Copier interface {
 // Locator is a Copier that can find a row's copy from its key alone. Keys are given as SQL values.
 type Locator interface {
 	Locates() bool
-	// Locate is a SELECT without locks of where the copy is, or NULL, and of whether the selected row should have one.
-	Locate(src *Source, sel Selection, key []string) string
+	// Locate is a SELECT without locks of where the copy is, or NULL, and of whether
+	// the selected row should have one for the sake of some changed columns of its own.
+	Locate(src *Source, sel Selection, key, changed []string) string
 	// Evict deletes the copy at a place.
 	Evict(src *Source, place string, key []string) string
 }

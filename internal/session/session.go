@@ -26,6 +26,7 @@ type Settings struct {
 	DirtyReads  bool
 	GapLocks    bool   // the session's isolation level keeps new rows out of what a locking read has covered
 	RowLimit    bool   // sql_select_limit is set
+	Blocks      bool   // the server runs BEGIN NOT ATOMIC ... END, as MariaDB does
 	Odd         string // a setting under which Aqua's SQL would mean something else
 }
 
@@ -81,7 +82,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 	table, err := t.conn.Query(ctx, `SELECT DATABASE(), @@sql_mode, IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone),
 		@@character_set_results, @@character_set_client, @@autocommit, @@foreign_key_checks,
 		@@sql_select_limit < 2147483647, @@div_precision_increment, @@insert_id, @@sql_safe_updates,
-		/*M! @@tx_isolation, */ /*!50720 @@transaction_isolation, */ '' LIMIT 1`)
+		/*M! @@tx_isolation, */ /*!50720 @@transaction_isolation, */ 0 /*M! + 1 */ LIMIT 1`)
 	if err != nil {
 		return nil, err
 	}
@@ -94,6 +95,7 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 		Zone:    r.String(2),
 		Pipes:   has("PIPES_AS_CONCAT"), Strict: has("STRICT_TRANS_TABLES") || has("STRICT_ALL_TABLES"), ZeroIsValue: has("NO_AUTO_VALUE_ON_ZERO"),
 		Autocommit: r.Bool(5), KeyChecks: r.Bool(6), RowLimit: r.Bool(7), ForcedID: r.Bool(9),
+		Blocks:      r.Bool(len(r) - 1),
 		SafeUpdates: r.Bool(10), DirtyReads: r.String(11) == "READ-UNCOMMITTED", GapLocks: !strings.HasPrefix(r.String(11), "READ-"),
 	}
 	switch i := slices.IndexFunc(oddModes, has); {

@@ -52,14 +52,17 @@ type Comparison struct {
 	Grade Grade
 	// Failure is the hinted query's error. It is a result, so a suite goes on.
 	Failure error
+	// paired is the median ratio of a fallback's pairs, or 0.
+	paired float64
 }
 
 const (
 	mostRuns = 15
 	// Repeats stop when they have used this, so a slower query runs once.
 	repeatBudget = 2 * time.Second
-	// A fallback slower than this is not repeated.
-	slowFallback = 5 * time.Second
+	// A fallback is run in pairs for this long, and at least leastPairs times.
+	pairBudget = 4 * time.Second
+	leastPairs = 3
 )
 
 // Compare runs q exactly on plain and with its hint on aqua.
@@ -75,12 +78,12 @@ func Compare(ctx context.Context, plain, aqua *Session, q Query) (Comparison, er
 	case c.Failure != nil || c.Hinted.Capped:
 	case c.Hinted.Mode != Exact:
 		c.Hinted, c.Failure = aqua.Repeat(ctx, q.Hinted())
-	case c.First < slowFallback && !c.Exact.Capped:
+	case !c.Exact.Capped:
 		// A fallback's ratio is near 1, where drift between separate runs would swamp it.
 		var pair Pair
-		rounds := min(max(int(repeatBudget/c.First), 3), mostRuns)
+		rounds := min(max(int(pairBudget/c.First), leastPairs), mostRuns)
 		if pair, c.Failure = Interleave(rounds, plain.Round(ctx, cmp.Or(q.Plain, q.SQL)), aqua.Round(ctx, q.Hinted())); c.Failure == nil {
-			c.Exact.Took, c.Hinted.Took = pair.Baseline, pair.Subject
+			c.Exact.Took, c.Hinted.Took, c.paired = pair.Baseline, pair.Subject, pair.Ratio
 		}
 	}
 	if c.Failure == nil && c.Graded() {
@@ -121,6 +124,9 @@ func (c Comparison) Graded() bool { return c.Failure == nil && !c.Exact.Capped &
 func (c Comparison) SpeedUp() float64 {
 	if c.Failure != nil || c.Hinted.Capped {
 		return math.NaN()
+	}
+	if c.paired > 0 {
+		return 1 / c.paired
 	}
 	return float64(c.Exact.Took) / float64(c.Hinted.Took)
 }

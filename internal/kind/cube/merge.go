@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/aqua-aqp/aqua/internal/db"
@@ -46,8 +47,11 @@ func (c *Cube) move(ctx context.Context, conn *db.Conn, src *kind.Source, pendin
 			tokens, shrinks = append(tokens, itoa(row.Int(0))), shrinks || row.Bool(1)
 		}
 		where := "token IN (" + sqltext.List(tokens) + ")"
+		// Given the list, the server would scan the table, and run into the lock of every open writer.
+		sought := "(SELECT " + strings.Join(tokens, " AS t UNION ALL SELECT ") + " AS t) AS _aqua_t STRAIGHT_JOIN " + deltas +
+			" FORCE INDEX (PRIMARY) ON token = _aqua_t.t"
 		// Should another process be merging after all, one of the two fails here.
-		if _, err := conn.Query(ctx, "SELECT COUNT(*) FROM "+from+" WHERE "+where+" FOR UPDATE"); err != nil {
+		if _, err := conn.Query(ctx, "SELECT COUNT(*) FROM "+sought+" FOR UPDATE"); err != nil {
 			return err
 		}
 		values := sqltext.Columns(alias, cells.identity())
@@ -64,7 +68,7 @@ func (c *Cube) move(ctx context.Context, conn *db.Conn, src *kind.Source, pendin
 				sweeping = append(sweeping, d.sweep(src, from, where+" AND "+alias+".n < 0")...)
 			}
 		}
-		clearing = append(clearing, "DELETE "+deltas+" FROM "+deltas+" FORCE INDEX (PRIMARY) WHERE "+where)
+		clearing = append(clearing, "DELETE "+deltas+" FROM "+sought)
 	}
 	return conn.ExecAll(ctx, slices.Concat(adding, sweeping, clearing)...)
 }

@@ -1,6 +1,9 @@
 package sample
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
@@ -21,11 +24,18 @@ func (s *Sample) ofKey(src *kind.Source, key []string) string {
 }
 
 // Locate implements kind.Locator.
-func (s *Sample) Locate(src *kind.Source, sel kind.Selection, key []string) string {
-	sel.Lock = false
-	belongs := src.Read(sel, expr.Refs(s.deciding()...)).Select([]string{"1"}, s.Holds(src, sel), "")
+func (s *Sample) Locate(src *kind.Source, sel kind.Selection, key, changed []string) string {
+	// The server sorts a stratum's list for each execution, which can cost more than the write.
+	changing := s.decidedBy(func(r expr.Ref) bool {
+		return r.Path == "" && slices.ContainsFunc(changed, func(name string) bool { return strings.EqualFold(name, r.Name) })
+	})
+	belongs := "0"
+	if refs := expr.Refs(changing.deciding()...); len(refs) > 0 {
+		sel.Lock = false
+		belongs = "EXISTS (" + src.Read(sel, refs).Select([]string{"1"}, changing.Holds(src, sel), "") + ")"
+	}
 	return "SELECT (SELECT part FROM " + src.Own(s.Label) + " FORCE INDEX (PRIMARY) WHERE part IN (" + sqltext.List(s.parts()) + ") AND " +
-		s.ofKey(src, key) + " LIMIT 1), EXISTS (" + belongs + ")"
+		s.ofKey(src, key) + " LIMIT 1), " + belongs
 }
 
 // Evict implements kind.Locator.

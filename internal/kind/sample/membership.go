@@ -115,15 +115,20 @@ func (s *Sample) limit(fences []Fence, strata []Stratum, name expr.Namer) string
 	return extreme("GREATEST", limits)
 }
 
+// decidedBy is the sample with only the fences and strata that read some columns.
+func (s *Sample) decidedBy(matters func(expr.Ref) bool) *Sample {
+	idle := func(list ...*expr.Expr) bool { return !slices.ContainsFunc(expr.Refs(list...), matters) }
+	less := *s
+	less.Fences = slices.DeleteFunc(slices.Clone(s.Fences), func(f Fence) bool { return idle(f.Expr) })
+	less.Strata = slices.DeleteFunc(slices.Clone(s.Strata), func(st Stratum) bool { return idle(st.Exprs...) })
+	return &less
+}
+
 // Holds implements kind.Copier.
 func (s *Sample) Holds(src *kind.Source, sel kind.Selection) string {
 	r := src.Read(sel, s.Reads())
-	loud := func(list ...*expr.Expr) bool {
-		return slices.ContainsFunc(expr.Refs(list...), func(ref expr.Ref) bool { return !slices.ContainsFunc(s.quiet, ref.Same) })
-	}
-	fences := slices.DeleteFunc(slices.Clone(s.Fences), func(f Fence) bool { return !loud(f.Expr) })
-	strata := slices.DeleteFunc(slices.Clone(s.Strata), func(st Stratum) bool { return !loud(st.Exprs...) })
-	limit := s.limit(fences, strata, r.Stable)
+	loud := s.decidedBy(func(ref expr.Ref) bool { return !slices.ContainsFunc(s.quiet, ref.Same) })
+	limit := s.limit(loud.Fences, loud.Strata, r.Stable)
 	if len(src.Key) == 0 {
 		return s.random(0) + " * " + itoa(hashRange) + " < " + limit
 	}

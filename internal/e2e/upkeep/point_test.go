@@ -1,0 +1,85 @@
+package upkeep
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"net"
+	"testing"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/aqua-aqp/aqua"
+	"github.com/aqua-aqp/aqua/internal/aquatest"
+)
+
+// tap is a connection that calls a function before it sends a packet with some text.
+type tap struct {
+	net.Conn
+	text   string
+	before func()
+}
+
+func (c tap) Write(packet []byte) (int, error) {
+	if bytes.Contains(packet, []byte(c.text)) {
+		c.before()
+	}
+	return c.Conn.Write(packet)
+}
+
+func TestRowInsertedDuringAKeyedWriteIsNotMiscounted(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ write, at string }{
+		{"UPDATE orders SET total = 9 WHERE id = 5", "total = 9"},
+		{"UPDATE orders SET total = 9 WHERE id = 5", "SHOW WARNINGS"},
+		{"DELETE FROM orders WHERE id = 5", "DELETE FROM orders"},
+	} {
+		s := newStore(t, autoKey).built()
+		other := s.Open("")
+		s.run(other, "DELETE FROM orders WHERE id = 5")
+		cfg, err := mysql.ParseDSN(s.DSN)
+		aquatest.Must(t, err)
+		cfg.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, address)
+			return tap{conn, c.at, func() { s.run(other, "INSERT INTO"+orderColumns+"VALUES (5, 5, 1, 'paid', 1)") }}, err
+		}
+		connector, err := aqua.NewConnector(cfg)
+		aquatest.Must(t, err)
+		handle := sql.OpenDB(connector)
+		t.Cleanup(func() { _ = handle.Close() })
+		s.run(s.session(handle), "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED", c.write)
+		s.honest(c.write + " with an insert at " + c.at)
+	}
+}
+
+func TestOwnTransactionEndsWhateverTheCompletionType(t *testing.T) {
+	t.Parallel()
+	s := newStore(t, autoKey).built()
+	for _, completion := range []string{"CHAIN", "RELEASE"} {
+		conn := s.session(s.Open(""))
+		s.run(conn, "SET completion_type = '"+completion+"'", "UPDATE orders SET total = total + 1 WHERE id = 97")
+		if s.try(conn, "UPDATE orders SET total = NULL WHERE id = 97") == nil {
+			t.Fatal("a NULL total was accepted")
+		}
+		if open := s.value(conn, "SELECT @@in_transaction"); open != "0" {
+			t.Errorf("with %s the writes left a transaction open", completion)
+		}
+	}
+	s.fresh("the writes")
+}
+
+func TestMergePassesAnOpenTransaction(t *testing.T) {
+	t.Parallel()
+	s := newStore(t, autoKey).built()
+	quiet := s.Open("aquaBackground=off")
+	for id := range 40 {
+		aquatest.Must(t, s.try(quiet, "UPDATE orders SET total = total + 1 WHERE id = ?", 100+id))
+	}
+	holder := s.session(quiet)
+	s.run(holder, "BEGIN", "UPDATE orders SET total = total + 1 WHERE id = 1")
+	aquatest.Must(t, s.Open("").Ping()) // its background work merges
+	deltas := s.value(s.Plain, "SELECT MIN(table_name) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name LIKE '%delta'")
+	eventually(t, "the committed changes are merged", func() bool { return s.value(s.Plain, "SELECT COUNT(*) FROM "+deltas) == "0" })
+	s.run(holder, "COMMIT")
+	s.fresh("the merge")
+}
