@@ -33,6 +33,7 @@ type conn struct {
 	session       *session.Tracker
 	hook          *hook.Hook
 	aftermath     *hook.Aftermath // of the last statement, if upkeep followed it
+	kept          kept
 	ownsConnector bool
 }
 
@@ -80,6 +81,10 @@ func (c *conn) QueryContext(ctx context.Context, query string, args []driver.Nam
 
 func (c *conn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
 	if c.needsPrepare(ctx, query, args, false) {
+		if s := c.keptFor(query, args); s != nil {
+			return s.ExecContext(ctx, args)
+		}
+		c.kept.skipped = query
 		return nil, driver.ErrSkip
 	}
 	st, err := c.statement(ctx, query)

@@ -24,6 +24,7 @@ type stmt struct {
 	prepared db.Statement     // nil if it is sent as text
 	home     string           // the default schema when it was prepared
 	inputs   int
+	once     bool // database/sql prepared it for one Exec
 	restored bool // its text holds the aftermath of the statement before it
 }
 
@@ -65,6 +66,7 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	if err != nil {
 		return nil, err
 	}
+	s.once, c.kept.skipped = c.kept.skipped == query, ""
 	if s.pieces != nil { // the server prepares one statement or none, so this can only be a compound one
 		s.pieces, s.write = nil, write.Parse(s.text, s.mode)
 	}
@@ -98,7 +100,7 @@ func (s *stmt) NumInput() int                               { return s.inputs }
 func (s *stmt) CheckNamedValue(nv *driver.NamedValue) error { return s.conn.CheckNamedValue(nv) }
 
 func (s *stmt) Close() error {
-	if s.prepared == nil {
+	if s.prepared == nil || s.conn.keep(s) {
 		return nil
 	}
 	return s.prepared.Close()

@@ -110,6 +110,9 @@ func (t *Tracker) Settings(ctx context.Context) (*Settings, error) {
 	return s, nil
 }
 
+// Known returns the settings if they have been read since they last may have changed, and otherwise nil.
+func (t *Tracker) Known() *Settings { return t.settings }
+
 // SettingsChanged is called after a statement that may have set a variable or the default schema.
 func (t *Tracker) SettingsChanged() {
 	t.settings, t.hidden = nil, nil

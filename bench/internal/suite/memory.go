@@ -2,7 +2,6 @@ package suite
 
 import (
 	"runtime"
-	"runtime/debug"
 	"runtime/metrics"
 	"sync"
 	"time"
@@ -11,28 +10,23 @@ import (
 // liveHeap collects garbage and returns what is left.
 func liveHeap() int64 {
 	runtime.GC()
-	return heapInUse()
-}
-
-func heapInUse() int64 {
-	sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(sample)
 	return int64(sample[0].Value.Uint64())
 }
 
-// heapGrowth returns how far the heap rose while work ran.
+// heapGrowth returns how far the live heap rose while work ran. It collects
+// often, so that garbage does not pass for memory in use.
 func heapGrowth(work func()) int64 {
-	// Eager collection keeps garbage from passing for memory in use.
-	defer debug.SetGCPercent(debug.SetGCPercent(10))
 	before := liveHeap()
 	peak := before
 	done := make(chan struct{})
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		for tick := time.Tick(2 * time.Millisecond); ; {
+		for tick := time.Tick(20 * time.Millisecond); ; {
 			select {
 			case <-tick:
-				peak = max(peak, heapInUse())
+				peak = max(peak, liveHeap())
 			case <-done:
 				return
 			}
@@ -41,5 +35,5 @@ func heapGrowth(work func()) int64 {
 	work()
 	close(done)
 	wg.Wait()
-	return max(peak, heapInUse()) - before
+	return peak - before
 }

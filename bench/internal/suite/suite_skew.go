@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"github.com/aqua-aqp/aqua/bench/internal/dataset"
 	"github.com/aqua-aqp/aqua/bench/internal/measure"
@@ -119,10 +120,15 @@ func drawCases(ctx context.Context, e *Env, set dataset.Set) (cases []randomCase
 
 func tryDesign(ctx context.Context, e *Env, set dataset.Set, name string, rate float64, cases []randomCase) (design, error) {
 	d := design{name: name, rate: rate}
+	var columns []string // as in the paper, every column that a query may group by has its small groups
+	for _, c := range tpch.AdHocColumns {
+		columns = append(columns, c.Table+"."+c.Name)
+	}
 	db, err := e.prepare(ctx, set, migrate.Plan{
 		Tables: []string{"lineitem"},
 		Budget: "50%", // the rate, not the budget, is to decide the size
-		Config: fmt.Sprintf("cubes: false\ntables:\n  lineitem:\n    sampling: %s\n    rate: %.4f%%\n", name, 100*rate),
+		Config: fmt.Sprintf("cubes: false\ntables: {lineitem: {sampling: %s, rate: %.4f%%, strata: [%s], columns: [%[3]s]}}\n",
+			name, 100*rate, strings.Join(columns, ", ")),
 	})
 	if err != nil {
 		return d, err

@@ -52,11 +52,11 @@ type writeCase struct {
 }
 
 func shortRounds(name string, w write, durable, relaxed float64) writeCase {
-	return writeCase{name, w, durable, relaxed, 31, 50 * time.Millisecond}
+	return writeCase{name, w, durable, relaxed, 101, 20 * time.Millisecond}
 }
 
 func longRounds(name string, w write, durable float64) writeCase {
-	return writeCase{name, w, durable, 0, 7, 500 * time.Millisecond}
+	return writeCase{name, w, durable, 0, 11, 400 * time.Millisecond}
 }
 
 // measureUpkeep also runs reports before and after the writes, to show that the

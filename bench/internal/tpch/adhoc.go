@@ -14,9 +14,9 @@ type Column struct {
 	Numeric     bool
 }
 
-// adHocColumns leaves out keys, names, comments and prices, where nearly every
+// AdHocColumns leaves out keys, names, comments and prices, where nearly every
 // value is unique.
-var adHocColumns = slices.Concat(
+var AdHocColumns = slices.Concat(
 	columns("lineitem", true, "l_linenumber l_quantity l_discount l_tax"),
 	columns("lineitem", false, "l_returnflag l_linestatus l_shipdate l_commitdate l_receiptdate l_shipinstruct l_shipmode"),
 	columns("orders", false, "o_orderstatus o_orderdate o_orderpriority o_clerk"),
@@ -41,12 +41,12 @@ func columns(table string, numeric bool, names string) (out []Column) {
 func RandomQuery(r *rand.Rand, groupings int, values func(Column) ([]string, error)) (string, error) {
 	used := map[string]bool{}
 	var groups, filters []string
-	for _, i := range r.Perm(len(adHocColumns))[:groupings] {
-		used[adHocColumns[i].Table] = true
-		groups = append(groups, adHocColumns[i].Name)
+	for _, i := range r.Perm(len(AdHocColumns))[:groupings] {
+		used[AdHocColumns[i].Table] = true
+		groups = append(groups, AdHocColumns[i].Name)
 	}
-	for _, i := range r.Perm(len(adHocColumns))[:1+r.IntN(2)] {
-		c := adHocColumns[i]
+	for _, i := range r.Perm(len(AdHocColumns))[:1+r.IntN(2)] {
+		c := AdHocColumns[i]
 		used[c.Table] = true
 		all, err := values(c)
 		if err != nil {

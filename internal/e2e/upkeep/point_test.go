@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"net"
+	"strconv"
 	"testing"
 
 	"github.com/go-sql-driver/mysql"
@@ -82,4 +83,38 @@ func TestMergePassesAnOpenTransaction(t *testing.T) {
 	eventually(t, "the committed changes are merged", func() bool { return s.value(s.Plain, "SELECT COUNT(*) FROM "+deltas) == "0" })
 	s.run(holder, "COMMIT")
 	s.fresh("the merge")
+}
+
+func TestKeptStatementFollowsTheSession(t *testing.T) {
+	t.Parallel()
+	s, other := newStore(t, autoKey).built(), newStore(t, autoKey).built()
+	conn := s.session(s.Open(""))
+	const write = `UPDATE orders SET total = total + ?, note = "n" WHERE id = 97`
+	note := func(on *store) string { return on.value(on.Plain, "SELECT note FROM orders WHERE id = 97") }
+	status := func(name string) float64 { return s.ask(conn, "SHOW SESSION STATUS LIKE '"+name+"'").Float(0, 1) }
+
+	aquatest.Must(t, s.try(conn, write, 1))
+	prepared := status("Com_stmt_prepare")
+	if aquatest.Must(t, s.try(conn, write, 1)); status("Com_stmt_prepare") != prepared {
+		t.Error("the second run was prepared again")
+	}
+	if s.try(conn, write, 1, 2) == nil {
+		t.Error("an extra argument was accepted")
+	}
+	s.run(conn, "USE "+other.Name)
+	if aquatest.Must(t, s.try(conn, write, 1)); note(other) != "n" {
+		t.Error("after USE the statement went to the old schema")
+	}
+	s.run(conn, "SET sql_mode = 'ANSI_QUOTES'")
+	if aquatest.Must(t, s.try(conn, write, 1)); note(other) != "97" {
+		t.Error("the statement kept its old sql_mode")
+	}
+	for n := range 30 {
+		aquatest.Must(t, s.try(conn, "UPDATE orders SET total = ? WHERE id = "+strconv.Itoa(n+1), 5))
+	}
+	if held := status("Com_stmt_prepare") - status("Com_stmt_close"); held > 12 {
+		t.Errorf("the connection holds %.0f statements", held)
+	}
+	s.fresh("the writes")
+	other.fresh("the writes")
 }
