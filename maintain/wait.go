@@ -14,26 +14,27 @@ import (
 	"github.com/aqua-aqp/aqua/internal/stored"
 )
 
-// oldestWrite is the age of the oldest running statement that may write to a generation's tables.
+// oldestWrite is the age of the oldest running statement that may write to a generation's tables, or 0.
 // Without the PROCESS privilege, it sees only those of the same user.
-func oldestWrite(ctx context.Context, c *db.Conn, def *stored.Definition) (age time.Duration, found bool, err error) {
+func oldestWrite(ctx context.Context, c *db.Conn, def *stored.Definition) (time.Duration, error) {
 	conds := []string{"INFO REGEXP '(?i)(^|[^a-z_])(call|execute)[^a-z_]'"}
 	for _, name := range def.TableNames() {
 		conds = append(conds, "LOCATE("+sqltext.Text(strings.ToLower(name))+", LOWER(CONVERT(INFO USING utf8mb4)))")
 	}
-	t, err := c.Query(ctx, "SELECT MAX(TIME) FROM information_schema.PROCESSLIST WHERE ID != CONNECTION_ID() AND INFO NOT LIKE '"+sqltext.Tag+"%'"+
+	const seconds = "/*M! TIME_MS / 1000 + 0 * */ (TIME + 1)" // TIME is rounded down, and only MariaDB has a finer one
+	t, err := c.Query(ctx, "SELECT MAX("+seconds+") FROM information_schema.PROCESSLIST WHERE ID != CONNECTION_ID() AND INFO NOT LIKE '"+sqltext.Tag+"%'"+
 		" AND INFO REGEXP '(?i)(^|[^a-z_])(insert|replace|update|delete|load|call|execute)[^a-z_(]' AND "+sqltext.Or(conds...))
 	if err != nil {
-		return 0, false, err
+		return 0, err
 	}
-	return time.Duration(t.Rows[0].Int(0)+1) * time.Second, !t.Rows[0].Null(0), nil // TIME is rounded down
+	return time.Duration(t.Rows[0].Float(0) * float64(time.Second)), nil
 }
 
 // outwait returns when the writes that are running now have ended.
 func outwait(ctx context.Context, env job.Env, c *db.Conn, def *stored.Definition) error {
 	for start := time.Now(); ; {
-		age, found, err := oldestWrite(ctx, c, def)
-		if err != nil || !found || age < time.Since(start) {
+		age, err := oldestWrite(ctx, c, def)
+		if err != nil || age <= time.Since(start) {
 			return err
 		}
 		if time.Since(start) > buildPatience {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/aqua-aqp/aqua/catalog"
@@ -20,9 +19,6 @@ const (
 	idlePause  = 300 * time.Millisecond // within the lease, so that no write waits for the registry
 	emptyPause = 2 * time.Second        // while there are no synopses
 	spotEvery  = 3 * time.Second
-	// worthFolding is the tail that is folded at once. A smaller one waits for foldEvery, since a fold has a fixed cost.
-	worthFolding = 500
-	foldEvery    = time.Second
 	// Work rests so many times as long as it took. A check may scan a table; a merge must keep up with the writers.
 	spotRest, mergeRest = 20, 2
 )
@@ -58,18 +54,13 @@ type worker struct {
 
 // progress is what the worker remembers of a generation between rounds.
 type progress struct {
-	recent, aged sighting // the table's last key, in the last round and long enough ago
-	folded       time.Time
-	nextMerge    time.Time
-	nextSpot     time.Time
-	cursor       key
-	chunk        int64
-	shutOut      time.Time
-}
-
-type sighting struct {
-	key key
-	at  time.Time
+	sightings []sighting // of the table's last key, oldest first
+	folded    time.Time
+	nextMerge time.Time
+	nextSpot  time.Time
+	cursor    key
+	chunk     int64
+	shutOut   time.Time
 }
 
 func (w *worker) round(ctx context.Context, name string, earlier map[int64]*progress) (pause time.Duration, err error) {
@@ -174,68 +165,6 @@ func (w *worker) condemn(ctx context.Context, c *db.Conn, g *stored.Generation, 
 		w.catalog.Distrust(g.Def.Schema, g.ID, cause)
 	}
 	return nil
-}
-
-// fold adds the part of the tail that no open statement can still insert into. An id is handed out
-// before its row exists, so a gap in the ids may yet be filled. It is safe to pass keys without
-// gaps, and keys that were seen before any running write began. Rows that exist are guarded by their locks.
-func (w *worker) fold(ctx context.Context, c *db.Conn, g *stored.Generation, p *progress) (busy bool, err error) {
-	walk := &walker{conn: c, def: g.Def, chunk: p.chunk, shutOut: p.shutOut}
-	from, _, err := walk.watermark(ctx, plainly)
-	if err != nil {
-		return false, err
-	}
-	now := sighting{at: time.Now()}
-	if now.key, err = walk.nth(ctx, from, nil, -1); err != nil {
-		return false, err
-	}
-	recent := p.recent.key
-	if p.recent = now; now.key == nil {
-		p.aged = sighting{}
-		w.telemetry.Tail(ctx, g.Def.Schema, g.Source, 0)
-		return false, nil
-	}
-	if p.aged.key == nil {
-		p.aged = now
-	}
-	if recent == nil {
-		return true, nil
-	}
-	rows, err := walk.count(ctx, from, recent)
-	w.telemetry.Tail(ctx, g.Def.Schema, g.Source, rows)
-	if err != nil || rows < worthFolding && time.Since(p.folded) < foldEvery {
-		return true, err
-	}
-
-	ceiling := recent
-	if !gapless(from, recent, rows) {
-		age, running, err := oldestWrite(ctx, c, g.Def)
-		if since := time.Since(p.aged.at); err != nil || since < stored.Settle || running && age > since {
-			return true, err
-		}
-		ceiling = p.aged.key
-	}
-	for _, s := range g.Def.Synopses {
-		if g.Kept(s.Name()) {
-			walk.loaders = append(walk.loaders, s)
-		}
-	}
-	end := w.telemetry.Upkeep(ctx, "fold")
-	err = walk.walk(ctx, ceiling)
-	p.shutOut = walk.shutOut
-	if end(err); err == nil {
-		p.aged, p.folded, p.chunk = now, time.Now(), walk.chunk
-	}
-	return true, err
-}
-
-func gapless(after, upTo key, rows int64) bool {
-	if len(after) != 1 {
-		return false
-	}
-	lo, errLo := strconv.ParseInt(after[0], 10, 64)
-	hi, errHi := strconv.ParseInt(upTo[0], 10, 64)
-	return errLo == nil && errHi == nil && hi-lo == rows
 }
 
 func merge(ctx context.Context, c *db.Conn, g *stored.Generation) error {

@@ -161,7 +161,7 @@ func (s *source) stratum(g *grouping) sample.Stratum {
 		!slices.Contains(s.pilot.of(e).literals, sqltext.Null) {
 		values[sample.Plain] = [][]string{{sqltext.Null}}
 	}
-	st := sample.Stratum{Exprs: g.exprs, Other: g.other, Rank: sample.RankFor(len(g.counts))}
+	st := sample.Stratum{Exprs: g.exprs, Other: g.other, Rank: sample.RankFor(g.exprs, len(g.counts))}
 	for _, level := range slices.Backward(slices.Sorted(maps.Keys(values))) {
 		st.Levels = append(st.Levels, sample.Listing{Level: level, Values: values[level]})
 	}

@@ -35,12 +35,20 @@ func runDrift(ctx context.Context, e *Env) error {
 		return err
 	}
 	e.printResults(idle)
+	// Idle time is taken at the same pace as the busy one. Back to back, a query finds the processor's caches warm.
+	rested, err := timeDuring(ctx, db.hinted, driftQueries, func() error { time.Sleep(5 * time.Second); return nil })
+	if err != nil {
+		return err
+	}
 	shift, err := newShifter(ctx, db.aqua)
 	if err != nil {
 		return err
 	}
 
 	t := newTable("Inserted", "Query", "Mode", "Hinted while writing", "Against idle", "First cell", "Its estimate", "True error", "Bound", "In bound")
+	for i, q := range driftQueries {
+		t.add("0", q.Name, mode(idle[i].Hinted), duration(rested[i]), times(1))
+	}
 	var estimated, outside, wrong int
 	slowest := make([]float64, len(driftQueries))
 	for stage := 1; stage <= stages; stage++ {
@@ -56,7 +64,7 @@ func runDrift(ctx context.Context, e *Env) error {
 			if err != nil {
 				return err
 			}
-			g, ratio := c.Grade, float64(busy[i])/float64(idle[i].Hinted.Took)
+			g, ratio := c.Grade, float64(busy[i])/float64(rested[i])
 			estimated, outside, wrong = estimated+g.Estimated, outside+g.Outside, wrong+g.WrongExact+g.Missing+g.Extra
 			slowest[i] = max(slowest[i], ratio)
 			t.add(count(shift.inserted), q.Name, mode(c.Hinted), duration(busy[i]), times(ratio), figure(g.Cells[0].Truth),

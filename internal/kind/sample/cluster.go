@@ -44,10 +44,13 @@ func (st Stratum) cluster(l Level) Cluster {
 	return l.cluster()
 }
 
-// RankFor is the Rank of a stratum with so many values.
-func RankFor(values int) (rank int) {
+// RankFor is the Rank of a stratum with so many values. Rank 0 is for a few names, which are the least likely to grow.
+func RankFor(exprs []*expr.Expr, values int) (rank int) {
 	for most := 8; values > most && rank < 4; most *= 4 {
 		rank++
+	}
+	if slices.ContainsFunc(expr.Refs(exprs...), func(r expr.Ref) bool { return r.Numeric() || r.Dated() }) {
+		return max(rank, 1)
 	}
 	return rank
 }
