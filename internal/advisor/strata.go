@@ -113,7 +113,7 @@ func (g *grouping) fit(p *pilot, most, extra float64, base int64) {
 }
 
 // congress is the basic congressional sample of the joint groups: each gets the larger of its
-// proportional share and an equal share. The proportional share is the base weight.
+// proportional share and an equal share. The proportional share is the base weight. It joins the strata with the fewest values.
 func (s *source) congress(list []*grouping) []*grouping {
 	g := new(grouping)
 	for _, part := range list {
@@ -121,7 +121,7 @@ func (s *source) congress(list []*grouping) []*grouping {
 		for _, e := range part.exprs {
 			expr.Intern(&joined, e)
 		}
-		if codes, counts, first := s.pilot.joint(joined); len(counts) <= maxListed {
+		if codes, counts, first := s.pilot.joint(joined); len(counts) <= maxCombinations || g.exprs == nil {
 			g.exprs, g.codes, g.counts, g.first = joined, codes, counts, first
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/aqua-aqp/aqua/bench/internal/dataset"
@@ -38,7 +39,7 @@ type design struct {
 
 func runSkew(ctx context.Context, e *Env) error {
 	set := e.tpch(1, 2)
-	cases, tableRows, err := drawCases(ctx, e, set)
+	cases, err := drawCases(ctx, e, set)
 	if err != nil {
 		return err
 	}
@@ -55,7 +56,7 @@ func runSkew(ctx context.Context, e *Env) error {
 	}
 	for _, name := range []string{"congressional", "uniform"} {
 		var d design
-		rate := want / tableRows
+		rate := want / meanMatching(smallGroup, cases)
 		for range 3 {
 			if d, err = tryDesign(ctx, e, set, name, min(rate, 0.5), cases); err != nil {
 				return err
@@ -73,13 +74,13 @@ func runSkew(ctx context.Context, e *Env) error {
 }
 
 // drawCases keeps drawing until it has enough queries that match some row.
-func drawCases(ctx context.Context, e *Env, set dataset.Set) (cases []randomCase, tableRows float64, err error) {
+func drawCases(ctx context.Context, e *Env, set dataset.Set) (cases []randomCase, err error) {
 	if err := e.load(ctx, set); err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	db, err := e.open(ctx, set)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	defer db.Close()
 	known := map[tpch.Column][]string{}
@@ -100,13 +101,13 @@ func drawCases(ctx context.Context, e *Env, set dataset.Set) (cases []randomCase
 			c := randomCase{Query: measure.Query{Err: 0.0001, Keys: "fallback=estimate"}, groupings: groupings}
 			c.Name = fmt.Sprintf("random-%d", len(cases)+1)
 			if c.SQL, err = tpch.RandomQuery(r, groupings, values); err != nil {
-				return nil, 0, err
+				return nil, err
 			}
 			if c.exact, err = db.exact.Run(ctx, c.SQL); err != nil {
-				return nil, 0, err
+				return nil, err
 			}
 			if c.exact.Capped {
-				return nil, 0, fmt.Errorf("raise --cap for %.300s", c.SQL)
+				return nil, fmt.Errorf("raise --cap for %.300s", c.SQL)
 			}
 			if len(c.exact.Rows) > 0 {
 				log.Printf("%s: %d groups in %s: %.200s", c.Name, len(c.exact.Rows), took(c.exact), c.SQL)
@@ -114,8 +115,23 @@ func drawCases(ctx context.Context, e *Env, set dataset.Set) (cases []randomCase
 			}
 		}
 	}
-	err = db.plain.QueryRowContext(ctx, "SELECT COUNT(*) FROM lineitem").Scan(&tableRows)
-	return cases, tableRows, err
+	return cases, nil
+}
+
+// meanMatching is the mean number of rows that the widest queries count, among those that a design answers.
+func meanMatching(d design, cases []randomCase) float64 {
+	var rows, queries float64
+	for i, c := range cases {
+		if c.groupings != mostGroupings || !d.results[i].Hinted.FromSynopses() {
+			continue
+		}
+		queries++
+		for _, row := range c.exact.Rows {
+			n, _ := strconv.ParseFloat(row[c.groupings].String, 64)
+			rows += n
+		}
+	}
+	return rows / queries
 }
 
 func tryDesign(ctx context.Context, e *Env, set dataset.Set, name string, rate float64, cases []randomCase) (design, error) {
@@ -127,7 +143,7 @@ func tryDesign(ctx context.Context, e *Env, set dataset.Set, name string, rate f
 	db, err := e.prepare(ctx, set, migrate.Plan{
 		Tables: []string{"lineitem"},
 		Budget: "50%", // the rate, not the budget, is to decide the size
-		Config: fmt.Sprintf("cubes: false\ntables: {lineitem: {sampling: %s, rate: %.4f%%, strata: [%s], columns: [%[3]s]}}\n",
+		Config: fmt.Sprintf("cubes: false\ntables: {lineitem: {sampling: %s, rate: %.4f%%, outliers: [], strata: [%s], columns: [%[3]s]}}\n",
 			name, 100*rate, strings.Join(columns, ", ")),
 	})
 	if err != nil {
