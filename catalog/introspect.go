@@ -53,6 +53,8 @@ type inspector struct {
 	*schema.Schema
 	indexes []index
 	rules   map[[2]string][2]schema.Rule
+	// defaults count towards the version, because hooks remember them for as long as that lasts.
+	defaults []string
 }
 
 type index struct {
@@ -80,6 +82,9 @@ func (in *inspector) column(r db.Row) {
 	name, extra := r.String(1), strings.ToLower(r.String(5))
 	t.Columns = append(t.Columns, schema.Column{Name: name, Type: r.String(2), Collation: r.String(3), Nullable: r.String(4) == "YES"})
 	t.Defaulted[name] = !r.Null(6) && r.String(6) != "NULL" || r.String(4) != "YES"
+	if !r.Null(6) {
+		in.defaults = append(in.defaults, t.Name+"."+name+" "+r.String(6))
+	}
 	if strings.Contains(extra, "auto_increment") {
 		t.AutoIncrement = name
 	}
@@ -166,7 +171,8 @@ func (in *inspector) finish() {
 	text, _ := json.Marshal(struct {
 		*schema.Schema
 		Definitions []schema.Table
-	}{&copied, definitions})
+		Defaults    []string
+	}{&copied, definitions, slices.Sorted(slices.Values(in.defaults))})
 	in.Version = schema.Digest(string(text))
 }
 

@@ -38,9 +38,9 @@ func (c *call) generates(row []write.Span, at int) bool {
 	t, param, single := c.st.Single(row[at])
 	if single && t.Kind == sqltext.Param && param < len(c.args) {
 		v := c.args[param]
-		return v == nil || !c.settings.ZeroIsValue && (v == int64(0) || v == uint64(0))
+		return v == nil || !c.settings.ZeroIsValue && (v == int64(0) || v == uint64(0) || v == "0")
 	}
-	return single && (t.Is("null") || !c.settings.ZeroIsValue && (t.Is("default") || t.Text == "0"))
+	return single && (t.Is("null") || !c.settings.ZeroIsValue && (t.Is("default") || t.Text == "0" || t.Text == "'0'"))
 }
 
 // appends reports whether the statement only adds rows with generated ids.

@@ -175,7 +175,12 @@ func (c *changedRows) findMoved(i int, t *target) error {
 		values[at] = "(" + c.st.SQL(a.Value) + ")"
 	}
 	c.moved[i] = c.keysOf(table)
-	return c.moved[i].collect(values, c.rest())
+	if err := c.moved[i].collect(values, c.rest()); err != nil || !c.st.Ignore || !c.gapLocks() || c.moved[i].size == 0 {
+		return err
+	}
+	// IGNORE leaves a row where it is if its new key is taken. The row that has the key is then found afterwards too.
+	from, where := c.moved[i].selection(rowAlias)
+	return c.rows[i].seize(c.rows[i].names(rowAlias), "FROM "+from+" WHERE "+where)
 }
 
 // keys returns the rows without their digests.

@@ -1,8 +1,10 @@
 package hook
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -21,14 +23,14 @@ type match struct {
 // match adds the ways to find rows by a unique key, and counts the distinct values without a NULL
 // that the statement gives to it. Complete says that they find every row that the statement writes.
 func (r *insertedRows) match(unique []string) (distinct int64, complete bool, err error) {
-	table, given := r.target.Change.Table, r.columns(r.target.Change.Table)
-	positions := make([]int, len(unique))
+	table, listed := r.target.Change.Table, r.columns(r.target.Change.Table)
+	positions, auto := make([]int, len(unique)), position(unique, table.AutoIncrement)
 	for i, name := range unique {
-		positions[i] = position(given, name)
+		positions[i] = position(listed, name)
 		switch {
-		case slices.Contains(table.Derived, name), positions[i] < 0 && table.Defaulted[name] && name != table.AutoIncrement:
-			return 0, false, lostError("a unique key takes a default or a generated value")
-		case positions[i] < 0 && position(unique, table.AutoIncrement) < 0:
+		case slices.Contains(table.Derived, name):
+			return 0, false, lostError("a unique key takes a generated value")
+		case positions[i] < 0 && !table.Defaulted[name] && auto < 0:
 			return 0, false, nil // NULL conflicts with nothing
 		}
 	}
@@ -37,25 +39,37 @@ func (r *insertedRows) match(unique []string) (distinct int64, complete bool, er
 	switch {
 	case r.st.Select.Empty():
 		distinct, explicit, generated, err = r.matchValues(columns, positions)
-	case slices.Contains(positions, -1):
+		complete = explicit == r.offered
+	case auto >= 0 && positions[auto] < 0:
 		generated = -1
 	default:
-		distinct, generated, err = r.matchSelected(columns, positions, len(given))
-		explicit = distinct
+		distinct, generated, err = r.matchSelected(columns, positions, len(listed))
+		explicit, complete = distinct, generated == 0 && !slices.ContainsFunc(columns, nullable)
 	}
 	if slices.Equal(unique, table.Key) {
 		r.explicit, r.generated = explicit, generated
 	}
-	return distinct, generated == 0 && !slices.ContainsFunc(columns, nullable), err
+	return distinct, complete, err
 }
 
 func nullable(c schema.Column) bool { return c.Nullable }
 
+const errUnforeseen = lostError("the values of a unique key cannot be foreseen")
+
+// given is the value that an INSERT gives to a column.
+type given struct {
+	sql      string // empty for NULL
+	portable bool
+	early    bool // it must be worked out before the statement, which may change it
+}
+
+// matchValues counts as explicit the rows that give a value to each of the columns.
 func (r *insertedRows) matchValues(columns []schema.Column, positions []int) (distinct, explicit, generated int64, err error) {
 	table, unique := r.target.Change.Table, schema.Names(columns)
-	auto, names := position(unique, table.AutoIncrement), schema.Names(table.Columns)
+	auto := position(unique, table.AutoIncrement)
 	var rows [][]string
 	seen, portable := map[string]bool{}, r.st.Mode == sqltext.Mode{} && !r.settings.Pipes && strings.HasPrefix(r.settings.Charset, "utf8")
+	early := false
 	r.offered = 0
 	r.st.EachRow(func(row []write.Span) {
 		r.offered++
@@ -65,17 +79,14 @@ func (r *insertedRows) matchValues(columns []schema.Column, positions []int) (di
 		}
 		values := make([]string, len(columns))
 		for i, at := range positions {
-			if at < 0 || at >= len(row) || !r.st.Repeatable(row[at], r.stored) || r.st.Selects(row[at]) || impact.Overlap(r.st.Names(row[at]), names) {
-				err = lostError("the values of a unique key cannot be foreseen")
-				return
+			var v given
+			if err == nil {
+				v, err = r.value(columns[i], row, at)
 			}
-			if columns[i].Nullable && r.null(row[at]) {
-				return // it conflicts with nothing
+			if v.sql == "" {
+				return // a NULL conflicts with nothing
 			}
-			if r.st.Timed(row[at]) {
-				r.holdClock()
-			}
-			values[i], portable = r.compared(columns[i], row[at]), portable && r.portable(columns[i], row[at])
+			values[i], portable, early = v.sql, portable && v.portable, early || v.early
 		}
 		rows = append(rows, values)
 		text, args := sqltext.Bind(identity(values), r.st.Mode, r.args)
@@ -86,14 +97,90 @@ func (r *insertedRows) matchValues(columns []schema.Column, positions []int) (di
 	}
 	distinct, explicit = int64(len(seen)), int64(len(rows))
 	r.repeats += explicit - distinct
-	if !portable && !r.plain() {
+	if early || !portable && !r.plain() {
 		var nulls int64
-		if rows, nulls, portable, err = r.evaluate(columns, rows); slices.ContainsFunc(columns, nullable) {
-			distinct = max(0, distinct-nulls)
+		if rows, nulls, portable, err = r.evaluate(columns, rows); err == nil && early && !portable {
+			err = errUnforeseen
+		}
+		if auto >= 0 {
+			generated += nulls
+		}
+		if auto >= 0 || slices.ContainsFunc(columns, nullable) {
+			distinct, explicit = max(0, distinct-nulls), explicit-nulls
 		}
 	}
 	r.matches = append(r.matches, r.matching(unique, rows, portable)...)
 	return distinct, explicit, generated, err
+}
+
+// value is what a row of VALUES gives to a column, which is at a position in it or at -1.
+func (r *insertedRows) value(c schema.Column, row []write.Span, at int) (given, error) {
+	if at < 0 || at >= len(row) {
+		return r.defaultOf(c)
+	}
+	st, span, table := r.st, row[at], r.target.Change.Table
+	t, _, single := st.Single(span)
+	switch {
+	case single && t.Is("default"):
+		return r.defaultOf(c)
+	case c.Nullable && r.null(span):
+		return given{}, nil
+	case !st.Repeatable(span, r.stored),
+		!st.Selects(span) && impact.Overlap(st.Names(span), schema.Names(table.Columns)),
+		// A later row's subquery could read an earlier row.
+		st.Selects(span) && (!r.steady(span) || r.offered > 1 && impact.Overlap(st.Names(span), []string{table.Name})):
+		return given{}, errUnforeseen
+	}
+	if st.Timed(span) {
+		r.holdClock()
+	}
+	v := given{sql: r.compared(c, span), portable: r.portable(c, span)}
+	if single && t.Kind != sqltext.Variable {
+		return v, nil
+	}
+	if v.early = st.Selects(span) || st.ReadsLastID(span) || c.Name == table.AutoIncrement; st.Selects(span) {
+		v.sql = write.Locking(v.sql, st.Mode, table.Name)
+	}
+	if c.Name == table.AutoIncrement && !r.settings.ZeroIsValue {
+		v.sql = "NULLIF(" + v.sql + ", 0)"
+	}
+	v.portable = v.portable && !c.Nullable // only evaluating it tells whether it is NULL
+	return v, nil
+}
+
+type defaultKey struct{ table, column string }
+
+var (
+	constantDefault = regexp.MustCompile(`^(-?[0-9]+(\.[0-9]+)?|'[ -&(-\[\]-~]*')$`) // text that no setting reads otherwise
+	clockDefault    = regexp.MustCompile(`(?i)^(current_timestamp|curdate)(\([0-6]?\))?$`)
+)
+
+// defaultOf is a column's default, if that is a constant or the time.
+func (r *insertedRows) defaultOf(c schema.Column) (given, error) {
+	table := r.target.Change.Table
+	if !table.Defaulted[c.Name] {
+		return given{}, nil
+	}
+	key := defaultKey{table.Name, c.Name}
+	known, ok := r.snap.Derived.Load(key)
+	if !ok {
+		// MariaDB shows a default as SQL, and MySQL only one that is an expression.
+		t, err := r.conn.Query(r.ctx, `SELECT IF(0 /*M! + 1 */ OR EXTRA LIKE '%DEFAULT_GENERATED%', COLUMN_DEFAULT, QUOTE(COLUMN_DEFAULT))
+			FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = ? AND TABLE_NAME = ? AND COLUMN_NAME = ?`, r.schema.Name, table.Name, c.Name)
+		if err != nil || len(t.Rows) != 1 {
+			return given{}, cmp.Or[error](err, errUnforeseen)
+		}
+		known = t.Rows[0].String(0)
+		r.snap.Derived.Store(key, known)
+	}
+	switch sql := known.(string); {
+	case clockDefault.MatchString(sql):
+		r.holdClock()
+		return given{sql: fitted(c, sql)}, nil
+	case constantDefault.MatchString(sql) && c.Class() != schema.Timestamp: // that was shown in some session's zone
+		return given{sql: fitted(c, sql), portable: true}, nil
+	}
+	return given{}, lostError("the server makes up the value of a unique key")
 }
 
 func (r *insertedRows) null(value write.Span) bool {
@@ -130,13 +217,17 @@ func (r *insertedRows) compared(c schema.Column, value write.Span) string {
 	if single && c.Class() == schema.Text && (t.Kind == sqltext.Number || t.Kind == sqltext.Param && param < len(r.args) && !isText(r.args[param])) {
 		return "CONCAT(" + r.st.SQL(value) + ")"
 	}
-	// The server cuts a time to fit its column.
+	return fitted(c, r.st.SQL(value))
+}
+
+// fitted cuts a time to fit its column, as the server does.
+func fitted(c schema.Column, sql string) string {
 	if c.Class() == schema.Date {
-		return "CAST(" + r.st.SQL(value) + " AS DATE)"
+		return "CAST(" + sql + " AS DATE)"
 	} else if c.Dated() {
-		return fmt.Sprintf("CAST(%s AS DATETIME(%d))", r.st.SQL(value), c.Length())
+		return fmt.Sprintf("CAST(%s AS DATETIME(%d))", sql, c.Length())
 	}
-	return "(" + r.st.SQL(value) + ")"
+	return "(" + sql + ")"
 }
 
 // portable reports whether a value means the same in any session. A function may depend on its zone, clock, locale or user.
@@ -167,7 +258,13 @@ func (r *insertedRows) matchSelected(columns []schema.Column, positions []int, w
 	}
 	values := make([]string, len(positions))
 	for i, at := range positions {
-		if values[i] = names[at]; columns[i].Name == table.AutoIncrement && !r.settings.ZeroIsValue {
+		if at < 0 {
+			v, err := r.defaultOf(columns[i])
+			if err != nil {
+				return 0, 0, err
+			}
+			values[i] = cmp.Or(v.sql, sqltext.Null)
+		} else if values[i] = names[at]; columns[i].Name == table.AutoIncrement && !r.settings.ZeroIsValue {
 			values[i] = "NULLIF(" + values[i] + ", 0)"
 		}
 	}

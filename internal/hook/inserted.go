@@ -2,6 +2,7 @@ package hook
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,15 +25,21 @@ type insertedRows struct {
 	generated int64           // rows with a generated id; -1 if that is not known
 	offered   int64           // all rows of the statement
 	repeats   int64           // values of a unique key that it gives more than once
+	alone     bool            // it gives no unique key a value, so it collides with nothing
 }
 
-func (r *insertedRows) plain() bool { return r.st.Verb == write.Insert && !r.st.Upsert && !r.st.Ignore }
+// plain reports whether the statement adds all its rows and changes no other.
+func (r *insertedRows) plain() bool {
+	return !r.st.Ignore && (r.alone || r.st.Verb == write.Insert && !r.st.Upsert)
+}
+
+func (r *insertedRows) onlyIgnores() bool { return r.st.Ignore && !r.st.Upsert }
 
 func (r *insertedRows) before() ([]*keySet, error) {
 	table := r.target.Change.Table
 	uniques := [][]string{table.Key}
 	if !r.plain() {
-		if uniques = table.Uniques; table.PrefixUnique {
+		if uniques = table.Uniques; table.PrefixUnique && !r.onlyIgnores() {
 			return nil, lostError("a unique key covers a prefix or an expression")
 		}
 	}
@@ -46,7 +53,9 @@ func (r *insertedRows) before() ([]*keySet, error) {
 	for _, unique := range uniques {
 		known := len(r.matches)
 		distinct, complete, err := r.match(unique)
-		if err != nil {
+		if r.onlyIgnores() && !slices.Equal(unique, table.Key) && errors.As(err, new(lostError)) {
+			continue // the rows that it collides with stay as they are
+		} else if err != nil {
 			return nil, err
 		}
 		if len(r.matches) > known {
@@ -57,6 +66,7 @@ func (r *insertedRows) before() ([]*keySet, error) {
 	if given > 1 { // through different keys, all its rows can collide with one
 		r.least = min(r.least, 1)
 	}
+	r.alone = given == 0 && r.st.Select.Empty()
 	if !found && !r.target.appendable && (!r.plain() || r.generated < 0) {
 		return nil, lostError("the keys of its new rows are not known")
 	}
@@ -74,7 +84,7 @@ func (r *insertedRows) before() ([]*keySet, error) {
 // keepsKey accepts id = id, id = VALUES(id) and id = LAST_INSERT_ID(id).
 func (r *insertedRows) keepsKey(a write.Assign) bool {
 	text := strings.NewReplacer(" ", "", "`", "").Replace(strings.ToLower(r.st.SQL(a.Value)))
-	name := strings.ToLower(a.Column)
+	text, name := strings.Replace(text, strings.ToLower(r.target.Name)+".", "", 1), strings.ToLower(a.Column)
 	return slices.Contains([]string{name, "values(" + name + ")", "value(" + name + ")", "last_insert_id(" + name + ")"}, text)
 }
 
@@ -115,7 +125,7 @@ func (r *insertedRows) find(into *keySet, m match) error {
 }
 
 func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
-	onlyIgnores := r.st.Ignore && !r.st.Upsert
+	onlyIgnores := r.onlyIgnores()
 	if onlyIgnores && affected == 0 {
 		return []*keySet{r.existing}, false, nil
 	}

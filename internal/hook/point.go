@@ -3,6 +3,7 @@ package hook
 import (
 	"database/sql/driver"
 	"encoding/hex"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -81,6 +82,9 @@ func (f *follower) pinnedKey(table *schema.Table) []string {
 			value = n
 		} else if t.Kind == sqltext.Param && param < len(f.args) {
 			value = f.args[param]
+		}
+		if n, ok := value.(uint64); ok && n <= math.MaxInt64 { // GORM's ids are unsigned
+			value = int64(n)
 		}
 		whole := c.Class() == schema.Integer && !strings.Contains(c.Type, "zerofill") && !strings.HasPrefix(c.Type, "year")
 		if n, ok := value.(int64); ok && whole {

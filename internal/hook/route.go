@@ -78,6 +78,9 @@ func routeOf(snap *stored.Snapshot, change impact.Change) *route {
 		}
 		r.marks = append(r.marks, stale(s.Name, g, "", cause))
 	}
+	if change.Inserts && (change.Updates != nil || change.Deletes) { // those befall only the rows that were there
+		r.appendable = routeOf(snap, impact.Change{Table: t, Inserts: true, Unchecked: change.Unchecked}).appendable
+	}
 	snap.Derived.Store(key, r)
 	return r
 }

@@ -78,6 +78,7 @@ func (p *parser) noteCall() {
 		return
 	}
 	name := strings.ToLower(p.at.Name())
+	p.st.setsLastID = p.st.setsLastID || name == "last_insert_id" && !p.scan.Peek().Is(")")
 	if p.recent[0].Is(".") {
 		name = p.recent[1].Name() + "." + name
 	}
@@ -264,8 +265,10 @@ var afterTable = strings.Fields("join straight_join inner cross left right natur
 func (p *parser) tableList(depth int) bool {
 	for more := true; more; more = p.accept(",", "join", "straight_join") {
 		switch {
-		case p.at.Is("(") && p.scan.Peek().IsAny("select", "with", "values"):
+		case p.at.Is("(") && p.scan.Peek().IsAny("select", "with", "values"), p.at.Is("json_table") && p.scan.Peek().Is("("):
+			p.accept("json_table")
 			p.skipGroup()
+			p.st.derived = true
 		case p.accept("("):
 			if depth > 32 || !p.tableList(depth+1) || !p.accept(")") {
 				return false

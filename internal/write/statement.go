@@ -34,6 +34,9 @@ type Statement struct {
 	Values  Span     // the rows after VALUES
 	Sets    []Assign // INSERT ... SET
 	Select  Span
+
+	derived    bool // FROM has a relation that is not among Tables
+	setsLastID bool // it calls LAST_INSERT_ID with an argument
 }
 
 // Table is a table in a statement.
@@ -121,6 +124,11 @@ func (st *Statement) ReadsClock() bool {
 // Timed reports whether a span reads the clock.
 func (st *Statement) Timed(s Span) bool { return Mentions(st.Text[s.Start:s.End], st.Mode, clocks...) }
 
+// ReadsLastID reports whether a span calls LAST_INSERT_ID, whose value an INSERT changes when it ends.
+func (st *Statement) ReadsLastID(s Span) bool {
+	return Mentions(st.Text[s.Start:s.End], st.Mode, "last_insert_id")
+}
+
 // Locking makes each SELECT in parentheses read the latest rows, as it does inside a write, and not a snapshot.
 // One that reads a written table locks exclusively, since two writers that share a lock and then raise it deadlock.
 func Locking(sql string, mode sqltext.Mode, written ...string) string {
@@ -182,6 +190,8 @@ func (st *Statement) Repeatable(s Span, stored func(function string) bool) bool 
 		switch {
 		case t.Is(":"), t.Is("next") && next.Is("value"), t.Is("default"):
 			ok = false
+		case t.Is("last_insert_id"):
+			ok = ok && !st.setsLastID
 		case t.IsName() && next.Is("("):
 			ok = ok && !sqltext.Volatile(t.Name()) && !stored(strings.ToLower(t.Name()))
 		}
@@ -232,5 +242,5 @@ func (st *Statement) Pins(columns []string) ([]Span, bool) {
 			}
 		}
 	}
-	return pins, len(st.Tables) == 1 && !slices.ContainsFunc(pins, Span.Empty)
+	return pins, len(st.Tables) == 1 && !st.derived && !slices.ContainsFunc(pins, Span.Empty)
 }

@@ -118,3 +118,18 @@ func TestKeptStatementFollowsTheSession(t *testing.T) {
 	s.fresh("the writes")
 	other.fresh("the writes")
 }
+
+func TestUnsignedKeyTakesTheShortWay(t *testing.T) {
+	t.Parallel()
+	s := newStore(t, autoKey).built()
+	conn := s.session(s.Open("aquaBackground=off"))
+	sent := func(id any) float64 {
+		before := s.ask(conn, "SHOW SESSION STATUS LIKE 'Com_stmt_prepare'").Float(0, 1)
+		aquatest.Must(t, s.try(conn, "UPDATE orders SET total = total + 1 WHERE id = ?", id))
+		return s.ask(conn, "SHOW SESSION STATUS LIKE 'Com_stmt_prepare'").Float(0, 1) - before
+	}
+	if sent(97); sent(uint(97)) != 0 {
+		t.Error("an unsigned key needed other statements than a signed one")
+	}
+	s.fresh("the writes")
+}

@@ -61,6 +61,54 @@ var shapes = map[string]shape{
 			"INSERT IGNORE INTO ports VALUES (<p4>, 'd'), ('p0', 'e')",
 		},
 	},
+	"new rows of joined tables": {
+		ddl: []string{
+			"CREATE TABLE teams (id INT AUTO_INCREMENT PRIMARY KEY, plan CHAR(2), code VARCHAR(9) UNIQUE)", "INSERT INTO teams VALUES (1, 'a', 't1'), (2, 'b', 't2'), (3, 'b', NULL)",
+			"CREATE TABLE apps (id INT AUTO_INCREMENT PRIMARY KEY, os CHAR(2), code VARCHAR(9) UNIQUE)", "INSERT INTO apps VALUES (1, 'a', 'a1'), (2, 'b', NULL)",
+			"CREATE TABLE calls (id INT PRIMARY KEY, team INT, app INT, cost INT, KEY (app), FOREIGN KEY (team) REFERENCES teams (id) ON DELETE CASCADE)",
+		},
+		table: "calls", row: "%[1]d, %[1]d %% 3 + 1, %[1]d %% 7, %[1]d %% 13",
+		config:   "foreign_keys: [{table: calls, columns: app, references: apps}]",
+		workload: "SELECT plan, os, SUM(cost) FROM calls JOIN teams t ON t.id = team JOIN apps a ON a.id = app GROUP BY 1, 2",
+		writes: []string{
+			"INSERT INTO teams (plan) VALUES (<c>) ON DUPLICATE KEY UPDATE id = id", // how GORM saves an association
+			"INSERT INTO teams (plan, code) VALUES ('d', <t1>), ('d', NULL) ON DUPLICATE KEY UPDATE plan = VALUES(plan), teams.id = teams.id",
+			"REPLACE INTO teams (plan, code) VALUES ('e', <t2>), ('e', NULL)",
+			"INSERT INTO apps (os) VALUES (<c>), ('d') ON DUPLICATE KEY UPDATE id = id",
+			"INSERT IGNORE INTO apps (os, code) VALUES ('e', <a5>)",
+			"INSERT INTO apps (os, code) VALUES ('f', NULLIF(<1>, 1)) ON DUPLICATE KEY UPDATE os = 'g'",
+			"UPDATE calls JOIN JSON_TABLE('[1, 4]', '$[*]' COLUMNS (id INT PATH '$')) j ON calls.id <= j.id SET cost = <20> WHERE j.id = 4",
+		},
+	},
+	"keys that the server fills in": {
+		ddl: []string{
+			"CREATE TABLE carts (id INT AUTO_INCREMENT PRIMARY KEY, code CHAR(2))", "INSERT INTO carts VALUES (1, 'a'), (2, 'b')",
+			`CREATE TABLE items (cart INT, line INT DEFAULT 0, at DATETIME(6) DEFAULT NOW(6), shelf VARCHAR(5) NOT NULL DEFAULT 'top', sku INT, price INT,
+				PRIMARY KEY (cart, line, at), UNIQUE (shelf, sku))`,
+		},
+		table: "items", row: "%[1]d %% 2 + 1, %[1]d DIV 3, '2024-01-01' + INTERVAL %[1]d DIV 6 + (%[1]d %% 3 = 2) DAY, 'top', %[1]d, %[1]d %% 13",
+		workload: "SELECT cart, SUM(price) FROM items GROUP BY 1",
+		writes: []string{
+			"INSERT INTO items (cart, price) VALUES (<1>, 50)",
+			"INSERT INTO carts (code) VALUES (<c>)",
+			"INSERT INTO items (cart, line, price) VALUES (LAST_INSERT_ID(), 1, <50>), (LAST_INSERT_ID(), DEFAULT, 60)",
+			"INSERT INTO items (cart, line, price) SELECT LAST_INSERT_ID(), sku, price FROM items WHERE sku BETWEEN <5> AND 9",
+			"UPDATE items SET price = <70> WHERE cart = LAST_INSERT_ID()",
+			"INSERT INTO items (cart, line, price) VALUES ((SELECT id FROM carts WHERE code = <b>), 9000, 80)",
+			"INSERT INTO items (cart, sku, price) VALUES (1, <7>, 1) ON DUPLICATE KEY UPDATE price = 90",
+			"REPLACE INTO items (cart, shelf, sku, price) VALUES (1, DEFAULT, <8>, 95)",
+			"UPDATE IGNORE items SET cart = <1> WHERE cart = 2 AND line < 40",
+		},
+	},
+	"ids that may be generated": {
+		ddl:   []string{"CREATE TABLE links (id INT AUTO_INCREMENT PRIMARY KEY, url VARCHAR(900), hits INT, UNIQUE (url(50)))"},
+		table: "links", row: "%[1]d * 2, %[1]d, %[1]d %% 13",
+		workload: "SELECT hits, COUNT(*) FROM links GROUP BY 1",
+		writes: []string{
+			"INSERT INTO links (id, hits) VALUES (NULLIF(<0>, 0), 20), (NULLIF(<3>, 0), 21), ('0', 22)",
+			"INSERT IGNORE INTO links VALUES (<5>, 'new', 23), (7, '1', 24)",
+		},
+	},
 	"times and a second unique key": {
 		ddl: []string{`CREATE TABLE readings (at TIMESTAMP(3) NOT NULL DEFAULT '2000-01-01', day DATE, code VARCHAR(9) NOT NULL UNIQUE, level INT,
 			doubled INT AS (level * 2) VIRTUAL, PRIMARY KEY (at, day))`},
@@ -87,10 +135,10 @@ func TestOtherShapesOfSchema(t *testing.T) {
 			if len(s.status()) < 2 {
 				t.Fatalf("no cube was built: %+v", s.status())
 			}
-			handle := s.Open(sh.params)
+			conn := s.session(s.Open(sh.params))
 			for _, write := range sh.writes {
 				text, args := bound(write, true)
-				if _, err := handle.Exec(text, args...); err != nil {
+				if _, err := conn.ExecContext(t.Context(), text, args...); err != nil {
 					t.Fatalf("%s: %v", write, err)
 				}
 				if bad := s.Verify(); bad != nil {
