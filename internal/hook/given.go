@@ -17,7 +17,8 @@ import (
 // match is a FROM and WHERE, under rowAlias, for the rows that hold values which an INSERT gives to a unique key.
 type match struct {
 	from, where string
-	portable    bool // it means the same on another connection
+	portable    bool  // it means the same on another connection
+	values      int64 // how many it looks for
 }
 
 // match adds the ways to find rows by a unique key, and counts the distinct values without a NULL
@@ -241,7 +242,7 @@ func (r *insertedRows) matching(unique []string, rows [][]string, portable bool)
 	from := r.newSet(table, table.Pick(unique)).relation(rowAlias)
 	var matches []match
 	for chunk := range slices.Chunk(rows, listLength(len(unique))) {
-		matches = append(matches, match{from, sqltext.In(sqltext.Columns(rowAlias, unique), chunk), portable})
+		matches = append(matches, match{from, sqltext.In(sqltext.Columns(rowAlias, unique), chunk), portable, int64(len(chunk))})
 	}
 	return matches
 }
@@ -275,7 +276,7 @@ func (r *insertedRows) matchSelected(columns []schema.Column, positions []int, w
 	}
 	if set.size > 0 {
 		from, where := set.selection(rowAlias)
-		r.matches = append(r.matches, match{from, where, set.spilled == ""})
+		r.matches = append(r.matches, match{from, where, set.spilled == "", set.size})
 	}
 	if distinct = set.size; set.spilled != "" {
 		distinct -= set.nulls // its table takes them too

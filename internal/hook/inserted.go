@@ -20,6 +20,7 @@ type insertedRows struct {
 	matches   []match
 	existing  *keySet         // the rows that it may collide with, locked
 	expected  map[string]bool // those, and the rows that only this transaction knows to be deleted
+	strangers *keySet         // the rows that it met besides, if they are known
 	least     int64           // the fewest rows that an upsert or a REPLACE can leave to be found
 	explicit  int64           // rows whose key the statement gives
 	generated int64           // rows with a generated id; -1 if that is not known
@@ -90,6 +91,7 @@ func (r *insertedRows) keepsKey(a write.Assign) bool {
 
 // lockExisting locks the rows that a match finds. Another connection says which there are, counting those
 // that are not committed, so that no gap is locked and the statement queues behind an insert of the same key.
+// If all are there, they are locked through the unique key, in the order in which the statement itself would.
 func (r *insertedRows) lockExisting(m match) error {
 	table := r.existing.table
 	from, where := m.from, m.where
@@ -103,7 +105,7 @@ func (r *insertedRows) lockExisting(m match) error {
 		}
 		if err == nil && candidates.size == 0 {
 			return nil
-		} else if err == nil {
+		} else if err == nil && candidates.size < m.values {
 			from, where = candidates.selection(rowAlias)
 		}
 	}
@@ -162,13 +164,20 @@ func (r *insertedRows) after(affected int64) ([]*keySet, bool, error) {
 		return []*keySet{rows}, false, nil
 	}
 	strangers = strangers || r.metStrangers()
-	if strangers && r.st.Verb == write.Replace && len(rows.table.Uniques) > 1 {
-		return nil, false, errLost // it may have deleted one of them
+	if r.strangers != nil {
+		return []*keySet{rows}, true, rows.absorb(r.strangers)
+	} else if strangers && r.displaces() {
+		return nil, false, errLost
 	}
 	if !strangers && r.offered > 0 && r.existing.size < overwritten {
 		return nil, false, errLost
 	}
 	return []*keySet{rows}, strangers, nil
+}
+
+// displaces reports whether the statement may delete a row and leave none under its key.
+func (r *insertedRows) displaces() bool {
+	return r.st.Verb == write.Replace && len(r.target.Change.Table.Uniques) > 1
 }
 
 // selectAgain adds the rows that the statement's SELECT leads to now. It may have read more than was foreseen.
@@ -190,16 +199,23 @@ func (r *insertedRows) selectAgain(into *keySet) error {
 // metStrangers reports whether another transaction may have committed a matching row since
 // the existing ones were locked. Such a row is locked now, so others still see it as it was.
 func (r *insertedRows) metStrangers() bool {
-	return slices.ContainsFunc(r.matches, func(m match) bool {
-		if !m.portable { // its gaps were locked instead, if the isolation level allows
-			return !r.gapLocks()
-		}
-		committed := r.keysOf(r.existing.table)
-		if r.lookAside(committed, r.Pool, m) != nil {
+	met := r.keysOf(r.existing.table)
+	for _, m := range r.matches {
+		committed := r.keysOf(met.table)
+		// The gaps of one that is not portable were locked instead, if the isolation level allows.
+		if !m.portable && !r.gapLocks() || m.portable && r.lookAside(committed, r.Pool, m) != nil {
 			return true
 		}
-		return slices.ContainsFunc(committed.rows, func(key []string) bool { return !r.expected[identity(key)] })
-	})
+		for _, key := range committed.rows {
+			if !r.expected[identity(key)] {
+				met.put(key)
+			}
+		}
+	}
+	if met.size > 0 {
+		r.strangers = met
+	}
+	return met.size > 0
 }
 
 // account checks that a plain INSERT's rows are all found or all above the watermark, and adds those that are neither.

@@ -2,6 +2,7 @@ package hook
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 
@@ -136,12 +137,28 @@ func (j *job) retractOrphans(parents *keySet) error {
 	return j.apply(retracting, j.synopses)
 }
 
-// repair copes with rows that changed without having been retracted. Copies can simply be made again; sums cannot.
+// repair copes with rows that changed without having been retracted. Unless it is known what they were,
+// copies can simply be made again, and sums cannot.
 func (j *job) repair() error {
-	from, where := j.rows.selection(plan.Base)
-	covered := j.def.Read(j.selection(from, where, "", false), nil).Select([]string{"1"}, "", " LIMIT 1")
-	if t, err := j.conn.Query(j.ctx, covered); err != nil || len(t.Rows) == 0 {
-		return err // no synopsis holds a row of the tail
+	inserted, _ := j.finder.(*insertedRows)
+	known := inserted != nil && inserted.strangers != nil
+	displaced := known && inserted.displaces()
+	if !displaced {
+		from, where := j.rows.selection(plan.Base)
+		covered := j.def.Read(j.selection(from, where, "", false), nil).Select([]string{"1"}, "", " LIMIT 1")
+		if t, err := j.conn.Query(j.ctx, covered); err != nil || len(t.Rows) == 0 {
+			return err // no synopsis holds a row of the tail
+		}
+	}
+	if known && len(j.effects[0].Chains) == 0 {
+		if table, err := j.image(inserted.strangers); mayHaveEnded(err) && !errors.Is(err, errLost) {
+			return err
+		} else if err == nil {
+			return j.replace(table)
+		}
+	}
+	if displaced {
+		return errLost
 	}
 	var copiers []kind.Synopsis
 	for _, s := range j.synopses {
@@ -155,6 +172,14 @@ func (j *job) repair() error {
 		return err
 	}
 	return j.apply(adding, copiers)
+}
+
+// replace retracts the rows of an image, and adds the job's.
+func (j *job) replace(image string) error {
+	if err := j.unguarded(func() error { return j.applyTo(retracting, j.synopses, image+" AS "+plan.Base, "1", false) }); err != nil {
+		return err
+	}
+	return j.apply(adding, j.synopses)
 }
 
 type operation string
@@ -183,18 +208,29 @@ func (j *job) apply(op operation, synopses []kind.Synopsis) error {
 	if j.rows.size == 0 {
 		return nil
 	}
-	if j.settings.SafeUpdates { // that would refuse the DELETE with a join
+	return j.unguarded(func() error {
+		covered := j.covered()
+		if row, hot := j.hotRow(covered); hot {
+			_, err := j.runRow(row, j.token, step{op, synopses})
+			return err
+		}
+		from, where := j.rows.selection(plan.Base)
+		return j.applyTo(op, synopses, from, where, covered)
+	})
+}
+
+// unguarded runs work without sql_safe_updates, which would refuse a DELETE with a join.
+func (j *job) unguarded(work func() error) error {
+	if j.settings.SafeUpdates {
 		if err := j.conn.ExecAll(j.ctx, "SET sql_safe_updates = 0"); err != nil {
 			return err
 		}
 		defer func() { _ = j.conn.ExecAll(context.WithoutCancel(j.ctx), "SET sql_safe_updates = 1") }()
 	}
-	covered := j.covered()
-	if row, hot := j.hotRow(covered); hot {
-		_, err := j.runRow(row, j.token, step{op, synopses})
-		return err
-	}
-	from, where := j.rows.selection(plan.Base)
+	return work()
+}
+
+func (j *job) applyTo(op operation, synopses []kind.Synopsis, from, where string, covered bool) error {
 	sel := j.selection(from, where, strconv.FormatInt(j.token, 10), covered)
 	for _, s := range synopses {
 		if err := j.conn.ExecAll(j.ctx, op.sql(s, &j.def.Source, sel)...); err != nil {

@@ -137,16 +137,21 @@ func (k *keySet) copies(alias string) []string {
 	return names
 }
 
+// createTemporary makes a table that lasts until the end of the write, and returns its name.
+func (f *follower) createTemporary(definitions, unique []string) (string, error) {
+	name := sqltext.Table(f.schema.Name, fmt.Sprintf("%skeys%d", schema.Prefix, len(f.temporary)))
+	f.temporary = append(f.temporary, name)
+	return name, f.conn.ExecAll(f.ctx, "DROP TEMPORARY TABLE IF EXISTS "+name,
+		"CREATE TEMPORARY TABLE "+name+" ("+sqltext.List(definitions)+", UNIQUE ("+sqltext.List(unique)+")) ENGINE = InnoDB")
+}
+
 func (k *keySet) spill() error {
-	name := sqltext.Table(k.schema.Name, fmt.Sprintf("%skeys%d", schema.Prefix, len(k.temporary)))
 	// The columns may be NULL, or IGNORE would turn the NULLs of an outer join into zeros.
 	definitions := k.copies("")
 	for i, c := range k.columns {
 		definitions[i] += " " + c.DDL(true)
 	}
-	k.temporary = append(k.temporary, name)
-	err := k.conn.ExecAll(k.ctx, "DROP TEMPORARY TABLE IF EXISTS "+name,
-		"CREATE TEMPORARY TABLE "+name+" ("+sqltext.List(definitions)+", UNIQUE ("+sqltext.List(k.copies(""))+")) ENGINE = InnoDB")
+	name, err := k.createTemporary(definitions, k.copies(""))
 	k.spilled, k.size = name, 0
 	if err != nil || len(k.rows) == 0 {
 		return err

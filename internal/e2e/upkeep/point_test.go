@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"database/sql"
+	"fmt"
 	"net"
 	"strconv"
 	"testing"
@@ -28,6 +29,61 @@ func (c tap) Write(packet []byte) (int, error) {
 	return c.Conn.Write(packet)
 }
 
+// tapped opens a database whose connections are taps.
+func (s *store) tapped(text string, before func()) *sql.DB {
+	s.t.Helper()
+	cfg, err := mysql.ParseDSN(s.DSN)
+	aquatest.Must(s.t, err)
+	cfg.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		return tap{conn, text, before}, err
+	}
+	connector, err := aqua.NewConnector(cfg)
+	aquatest.Must(s.t, err)
+	handle := sql.OpenDB(connector)
+	s.t.Cleanup(func() { _ = handle.Close() })
+	return handle
+}
+
+func TestUpsertThatLosesARaceIsFollowed(t *testing.T) {
+	t.Parallel()
+	s := newStore(t, textKey)
+	s.Exec("ALTER TABLE orders ADD UNIQUE (n)")
+	other, n := s.built().Open(""), 6000
+	conn := s.session(s.tapped("'loser'", func() {
+		s.run(other, fmt.Sprintf("INSERT INTO%sVALUES ({%d}, %[2]d, NULL, 'lost', 900)", orderColumns, n))
+	}))
+	for _, text := range []string{
+		"INSERT INTO%sVALUES ({%d}, %[2]d, 2, 'loser', 5)" + addOne + ", customer_id = 2",
+		"INSERT INTO%sVALUES ({%d}, %[2]d, 2, 'loser', 5), ({97}, 97, 2, 'paid', 5), ({7000}, 7000, 2, 'paid', 5)" + addOne,
+		"REPLACE INTO%sVALUES ({%d}, %[2]d, 2, 'loser', 5)",
+		"REPLACE INTO%sVALUES ({1%d}, %[2]d, 2, 'loser', 5)",
+	} {
+		for _, begin := range []string{"DO 0", "BEGIN"} {
+			n++
+			s.run(conn, begin, fmt.Sprintf(text, orderColumns, n), "COMMIT")
+			s.fresh(text)
+		}
+	}
+}
+
+func TestUpsertsOfOneUniqueValueDoNotDeadlock(t *testing.T) {
+	t.Parallel()
+	s := slotted(t, "INT NOT NULL", "0")
+	handle := s.Open("")
+	conns := []execer{s.session(handle), s.session(handle), s.session(handle), s.session(handle)}
+	for slot := range 30 {
+		var results []<-chan error
+		for _, conn := range conns {
+			results = append(results, background(func() error { return s.try(conn, upsertBy+"(1, ?, 'lost', 1)"+addOne, slot+1) }))
+		}
+		for _, done := range results {
+			aquatest.Must(t, <-done)
+		}
+	}
+	s.fresh("the upserts")
+}
+
 func TestRowInsertedDuringAKeyedWriteIsNotMiscounted(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ write, at string }{
@@ -38,16 +94,7 @@ func TestRowInsertedDuringAKeyedWriteIsNotMiscounted(t *testing.T) {
 		s := newStore(t, autoKey).built()
 		other := s.Open("")
 		s.run(other, "DELETE FROM orders WHERE id = 5")
-		cfg, err := mysql.ParseDSN(s.DSN)
-		aquatest.Must(t, err)
-		cfg.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-			conn, err := new(net.Dialer).DialContext(ctx, network, address)
-			return tap{conn, c.at, func() { s.run(other, "INSERT INTO"+orderColumns+"VALUES (5, 5, 1, 'paid', 1)") }}, err
-		}
-		connector, err := aqua.NewConnector(cfg)
-		aquatest.Must(t, err)
-		handle := sql.OpenDB(connector)
-		t.Cleanup(func() { _ = handle.Close() })
+		handle := s.tapped(c.at, func() { s.run(other, "INSERT INTO"+orderColumns+"VALUES (5, 5, 1, 'paid', 1)") })
 		s.run(s.session(handle), "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED", c.write)
 		s.honest(c.write + " with an insert at " + c.at)
 	}
