@@ -61,12 +61,35 @@ func when(cond string, statements ...string) string {
 }
 
 // changed is the condition that an UPDATE has changed one of the columns, if only in letter case.
-func changed(columns []string) string {
+func changed(columns []string) string { return "NOT (" + asBefore("NEW", columns) + ")" }
+
+// asBefore is the condition that a row has the old values of the columns, byte for byte.
+func asBefore(row string, columns []string) string {
 	same := make([]string, len(columns))
 	for i, c := range columns {
-		same[i] = fmt.Sprintf("OLD.%s <=> NEW.%[1]s AND CAST(OLD.%[1]s AS BINARY) <=> CAST(NEW.%[1]s AS BINARY)", sqltext.Name(c))
+		same[i] = fmt.Sprintf("OLD.%s <=> %s.%[1]s AND CAST(OLD.%[1]s AS BINARY) <=> CAST(%[2]s.%[1]s AS BINARY)", sqltext.Name(c), row)
 	}
-	return "NOT (" + sqltext.And(same...) + ")"
+	return sqltext.And(same...)
+}
+
+// unlessSkipped looks at the row itself, because MariaDB also fires the trigger for one that UPDATE IGNORE left as it was.
+func (tr triggers) unlessSkipped(t *schema.Table, body []string) []string {
+	key, columns := t.Key, slices.Clone(t.Key)
+	for _, p := range tr.PathsTo(t.Name) {
+		if p != "" {
+			to := schema.Names(tr.Joins[tr.Joins.Index(p)].To)
+			if columns = append(columns, to...); len(key) == 0 {
+				key = to
+			}
+		}
+		for _, s := range tr.Synopses {
+			columns = append(columns, tr.Depends(s, p)...)
+		}
+	}
+	columns = slices.Compact(slices.Sorted(slices.Values(columns)))
+	skipped := "EXISTS (SELECT 1 FROM " + sqltext.Table(tr.Schema, t.Name) + " AS _aqua_c WHERE " +
+		sqltext.Pairs(sqltext.Columns("_aqua_c", key), "=", sqltext.Columns("OLD", key)) + " AND " + asBefore("_aqua_c", columns) + " LOCK IN SHARE MODE)"
+	return []string{when(changed(columns), when("NOT "+skipped, body...))}
 }
 
 func (tr triggers) referred(child string, from []string, row string, to []string) string {
@@ -100,6 +123,14 @@ func (tr triggers) cascades(t *schema.Table, event string) []string {
 }
 
 func (tr triggers) upkeep(t *schema.Table, event string) []string {
+	body := tr.ofTable(t, event)
+	if event == "UPDATE" && len(body) > 0 && len(tr.Key) > 0 {
+		return tr.unlessSkipped(t, body)
+	}
+	return body
+}
+
+func (tr triggers) ofTable(t *schema.Table, event string) []string {
 	paths := tr.PathsTo(t.Name)
 	switch {
 	case len(paths) == 0:

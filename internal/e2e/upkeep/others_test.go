@@ -122,6 +122,21 @@ func TestTriggersReportWhatTheyCannotFollow(t *testing.T) {
 	}
 }
 
+func TestTriggersPassOverRowsThatIgnoreSkips(t *testing.T) {
+	t.Parallel()
+	s, request := newStore(t, autoKey), design
+	request.Triggers = true
+	s.Up(request)
+	for _, text := range []string{
+		"UPDATE IGNORE orders SET id = 194, total = 1 WHERE id = 97",
+		"UPDATE IGNORE orders SET customer_id = n - 250, total = 2 WHERE n BETWEEN 300 AND 320",
+		"UPDATE IGNORE customers SET email = 'c1', segment = 'other' WHERE id < 4",
+	} {
+		s.Exec(text)
+		s.fresh(text)
+	}
+}
+
 func (s *store) ownTable(suffix string) string {
 	return s.value(s.Plain, "SELECT TABLE_NAME FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME LIKE '_aqua_%_"+suffix+"'")
 }
