@@ -28,27 +28,44 @@ type composite struct {
 
 func compose(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal) {
 	q := req.Query
-	if computesWithEnum(q, onlyInput(q)) {
+	if computesWithEnum(q) {
 		return nil, outcome.Refuse(outcome.Unsupported, "an outer query that computes with an ENUM")
 	}
-	c := &composite{req: req}
+	c, uncovered := &composite{req: req, inputs: inputsOf(req)}, 0
+	for _, inner := range c.inputs {
+		input := inner.Query
+		p, refusal := Plan(inner, snap)
+		if refusal != nil {
+			if uncovered++; uncovered == len(q.Inputs) || req.Target.Fallback == target.Error || !readable(input) || snap.Serving(input.Source.Name) != nil {
+				return nil, refusal
+			}
+			p = &direct{inner, refusal}
+		}
+		c.plans = append(c.plans, p)
+	}
+	return c, nil
+}
+
+func inputsOf(req *plan.Request) (inputs []*plan.Request) {
+	q := req.Query
 	// An outer query that picks or combines rows needs all of them, and all their bounds at once.
 	picks := q.Aggregates() || len(q.Filter) > 0 || q.Having != nil || q.Limit != nil
 	combines := slices.ContainsFunc(q.Items, func(e *expr.Expr) bool { return len(expr.Refs(e)) > 1 })
 	for _, input := range q.Inputs {
-		inner := *req
-		inner.Query, inner.Columns = input, nil
-		inner.Target.AllGroups = inner.Target.AllGroups || picks
-		if inner.Target.Joint = inner.Target.Joint || picks || combines; inner.Target.Joint {
-			inner.Target.Conf = 1 - (1-req.Target.Conf)/float64(len(q.Inputs))
-		}
-		p, refusal := Plan(&inner, snap)
-		if refusal != nil {
-			return nil, refusal
-		}
-		c.inputs, c.plans = append(c.inputs, &inner), append(c.plans, p)
+		inputs = append(inputs, inputOf(req, input, picks, picks || combines))
 	}
-	return c, nil
+	return inputs
+}
+
+// inputOf is the request for one input of an outer query, which may need all its groups, and all its bounds at once.
+func inputOf(outer *plan.Request, input *model.Query, allGroups, joint bool) *plan.Request {
+	inner := *outer
+	inner.Query, inner.Columns = input, nil
+	inner.Target.AllGroups = inner.Target.AllGroups || allGroups
+	if inner.Target.Joint = inner.Target.Joint || joint; inner.Target.Joint {
+		inner.Target.Conf = 1 - (1-outer.Target.Conf)/float64(len(outer.Query.Inputs))
+	}
+	return &inner
 }
 
 func (c *composite) Cost() float64 {
@@ -116,7 +133,7 @@ func head(req *plan.Request) string {
 // grouped restates an outer query without aggregates as one with a group for each row,
 // so that its filter and its LIMIT are checked as HAVING and LIMIT are.
 func grouped(q *model.Query, estimated []bool) *model.Query {
-	g := &model.Query{Keys: []*expr.Expr{{Op: expr.Template, Parts: []string{"n"}}}, Grouped: 1, Limit: q.Limit, Offset: q.Offset, Hints: q.Hints}
+	g := &model.Query{Inputs: q.Inputs, Keys: []*expr.Expr{{Op: expr.Template, Parts: []string{"n"}}}, Grouped: 1, Limit: q.Limit, Offset: q.Offset, Hints: q.Hints}
 	nodes := make([]*expr.Expr, len(estimated))
 	for i, isEstimate := range estimated {
 		if isEstimate {
@@ -152,7 +169,7 @@ func (c *composite) outer(ex plan.Executor, relation string, estimated []bool) (
 	}
 	q := req.Query
 	sorted := *q
-	sorted.Order, req.Query = byEnumPosition(q, onlyInput(c.req.Query)), &sorted
+	sorted.Order, req.Query = byEnumPosition(q), &sorted
 	uncertain := func(e *expr.Expr) bool {
 		return e.Any(func(n *expr.Expr) bool { i, ok := model.InputIndex(n); return ok && estimated[i] })
 	}
@@ -202,22 +219,16 @@ func (c *composite) outer(ex plan.Executor, relation string, estimated []bool) (
 
 // outerAggregate gives an aggregate over inner answers, and the most that their errors can move it.
 func outerAggregate(agg model.Agg, name expr.Namer, uncertain bool) (value, bound string, refusal *outcome.Refusal) {
-	arg := "*"
-	if agg.Arg != nil {
-		arg = name.SQL(agg.Arg)
-	}
-	value = string(agg.Func) + "(" + arg + ")"
+	value = call(agg, name)
 	combine, known := map[model.Func]string{model.Sum: "SUM", model.Avg: "MAX", model.Min: "MAX", model.Max: "MAX"}[agg.Func]
 	switch {
 	case agg.Func == model.Percentile:
-	case !uncertain && agg.Func == model.CountDistinct:
-		return "COUNT(DISTINCT " + arg + ")", "0", nil
 	case !uncertain, agg.Func == model.Count && agg.Arg.Op == expr.Column:
 		return value, "0", nil
 	case known && agg.Arg.Op == expr.Column:
 		errs := "_aqua_i.e" + agg.Arg.Ref.Name[1:]
 		if agg.Func == model.Avg {
-			return value, "SUM(" + errs + ") / NULLIF(COUNT(" + arg + "), 0)", nil
+			return value, "SUM(" + errs + ") / NULLIF(COUNT(" + name.SQL(agg.Arg) + "), 0)", nil
 		}
 		return value, combine + "(" + errs + ")", nil
 	}

@@ -23,15 +23,28 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 	if !q.Aggregates() && req.Target.Rows == 0 || q.Aggregates() && len(q.Aggs) == 0 {
 		return nil, outcome.Refuse(outcome.NoAggregate, "the query has no aggregate to estimate")
 	}
+	options, refusal := choose(req, snap)
+	if p := split(req, snap, options); p != nil {
+		options.plans = append(options.plans, &named{Plan: p})
+	}
+	if len(options.plans) == 0 {
+		return nil, refusal
+	}
+	return options, nil
+}
+
+// choose gathers the plans of single synopses. The refusal is nil unless there is none.
+func choose(req *plan.Request, snap *stored.Snapshot) (*choice, *outcome.Refusal) {
+	q, options := req.Query, new(choice)
 	g := snap.Serving(q.Source.Name)
 	switch {
 	case g == nil:
-		return nil, outcome.Refuse(outcome.NoSynopsis, "table %s has no synopsis", q.Source.Name)
+		return options, outcome.Refuse(outcome.NoSynopsis, "table %s has no synopsis", q.Source.Name)
 	case g.Def == nil:
-		return nil, outcome.Refuse(outcome.UnknownFormat, "the synopses of %s are in format %d, which this release cannot read", g.Source, g.Format)
+		return options, outcome.Refuse(outcome.UnknownFormat, "the synopses of %s are in format %d, which this release cannot read", g.Source, g.Format)
 	}
 	if drift := g.Def.Drift(snap.Schema); drift != "" {
-		return nil, outcome.Refuse(outcome.Stale, "%s", drift)
+		return options, outcome.Refuse(outcome.Stale, "%s", drift)
 	}
 
 	own := *req
@@ -43,7 +56,6 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 			}
 		}
 	}
-	var options choice
 	var refusal *outcome.Refusal
 	for _, s := range g.Def.Synopses {
 		p, r := s.Plan(&g.Def.Source, &own)
@@ -57,9 +69,9 @@ func Plan(req *plan.Request, snap *stored.Snapshot) (plan.Plan, *outcome.Refusal
 		options.plans = append(options.plans, &named{Plan: p, name: g.Source + "." + s.Name()})
 	}
 	if len(options.plans) == 0 {
-		return nil, refusal
+		return options, refusal
 	}
-	return &options, nil
+	return options, nil
 }
 
 // moreTelling prefers the refusal of a synopsis that was meant for the query to one that merely does not fit.
@@ -72,7 +84,7 @@ func moreTelling(a, b *outcome.Refusal) *outcome.Refusal {
 
 type named struct {
 	plan.Plan
-	name    string
+	name    string      // of the synopsis; "" for a plan in parts, which name their own
 	refused atomic.Bool // in its last run
 }
 
@@ -100,7 +112,7 @@ func (c *choice) Run(ex plan.Executor) (*plan.Answer, error) {
 	var best *plan.Answer
 	for _, p := range c.cheapestFirst() {
 		if p.Cost() > ex.Budget() {
-			refusal = moreTelling(refusal, outcome.Refuse(outcome.ExactIsCheap, "the tables are as quick to read as %s", p.name))
+			refusal = moreTelling(refusal, outcome.Refuse(outcome.ExactIsCheap, "the tables are as quick to read as %s", cmp.Or(p.name, "the synopses")))
 			continue
 		}
 		answer, err := p.Run(ex)
@@ -111,7 +123,9 @@ func (c *choice) Run(ex plan.Executor) (*plan.Answer, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		answer.Synopses = append([]string{p.name}, answer.Synopses...)
+		if p.name != "" {
+			answer.Synopses = append([]string{p.name}, answer.Synopses...)
+		}
 		if !answer.Missed {
 			return answer, nil
 		}

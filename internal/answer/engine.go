@@ -191,7 +191,8 @@ func prepare(ex *executor, settings *session.Settings, snap *stored.Snapshot) (*
 		return m, nil
 	}
 	for i, item := range bound.Query.Items {
-		if bound.Query.Rollup && item.Has(expr.GroupKey) { // MariaDB marks these only when it reads rows
+		// MariaDB marks these only when it reads rows, and an ENUM not even then.
+		if bound.Query.Rollup && item.Has(expr.GroupKey) && bound.Query.Enum(item) == nil {
 			probe.Columns[i] = probe.Columns[i].OrNull()
 		}
 	}

@@ -225,6 +225,12 @@ func (b *block) flatten() {
 	if inner.Limit != nil && (len(conds) > 0 || outer.Order != nil || outer.Limit != nil) || inner.Inputs != nil && !inner.Aggregates() {
 		return
 	}
+	// Above the aggregation an ENUM is text, which sorts and computes differently.
+	isEnum := func(e *expr.Expr) bool { return outer.Enum(e) != nil }
+	uses := slices.Concat(conds, slices.DeleteFunc(slices.Clone(outer.Items), isEnum), outer.Outputs()[len(outer.Items):])
+	if slices.ContainsFunc(uses, func(e *expr.Expr) bool { return e.Any(isEnum) }) {
+		return
+	}
 	items := inner.Items
 	down := func(e *expr.Expr) *expr.Expr {
 		if i, ok := model.InputIndex(e); ok {
@@ -242,7 +248,9 @@ func (b *block) flatten() {
 	if inner.Limit == nil {
 		inner.Limit, inner.Offset, inner.Order = outer.Limit, outer.Offset, nil
 		for _, o := range outer.Order {
-			inner.Order = append(inner.Order, model.Order{Expr: o.Expr.Map(down), Desc: o.Desc})
+			if key := o.Expr.Map(down); !key.Constant() { // a number would be taken for a position
+				inner.Order = append(inner.Order, model.Order{Expr: key, Desc: o.Desc})
+			}
 		}
 	}
 	inner.Items = expr.MapAll(outer.Items, down)

@@ -151,6 +151,7 @@ func (b *block) lift() {
 			return b.refuse(outcome.Unsupported, "a correlated subquery outside the filter")
 		case e.Op == expr.Column && !b.determined(grouped, e):
 			return b.refuse(outcome.Unsupported, "column %s is neither grouped nor aggregated", e.Ref.Name)
+		case q.Rollup && labels(e):
 		case e.Op == expr.Column, e.Text != expr.Tuple && onlyDetermined(e):
 			return key(e) // an ENUM turns into a string on its way up, so it is used down there
 		}
@@ -168,10 +169,19 @@ func (b *block) lift() {
 		}
 		q.Order[i].Expr = o.Expr.Map(up)
 	}
-	isEnum := func(e *expr.Expr) bool { return e.Op == expr.Column && e.Ref.Class() == schema.Enum }
-	if q.Rollup && (len(q.Keys) > q.Grouped || slices.ContainsFunc(q.Keys, isEnum)) {
-		b.refuse(outcome.Unsupported, "WITH ROLLUP over an ENUM or beside a column that is not grouped")
+	// In some plans of a join the server sorts a ROLLUP's ENUM as text, so the rows that LIMIT keeps cannot be known.
+	unsortable := func(e *expr.Expr) bool {
+		return q.Enum(e) != nil && (q.Limit != nil || expr.Position(e, q.Enum(e)) == nil)
 	}
+	if q.Rollup && (len(q.Keys) > q.Grouped || slices.ContainsFunc(q.Keys, unsortable)) {
+		b.refuse(outcome.Unsupported, "WITH ROLLUP over a SET, over an ENUM with LIMIT, or beside a value that is not grouped")
+	}
+}
+
+// labels reports whether e only tests columns for NULL or puts a text in its place, so that an ENUM's text will do.
+func labels(e *expr.Expr) bool {
+	return e.Is(expr.Postfix, "is null", "is not null") && e.Args[0].Op == expr.Column || e.Is(expr.Call, "coalesce", "ifnull") &&
+		!slices.ContainsFunc(e.Args, func(a *expr.Expr) bool { return a.Op != expr.Column && a.Op != expr.String })
 }
 
 // determined reports whether the keys fix a column: it equals one of them, or they fix its table's row.

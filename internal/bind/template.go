@@ -1,6 +1,7 @@
 package bind
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -8,6 +9,8 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/outcome"
+	"github.com/aqua-aqp/aqua/internal/parse"
+	"github.com/aqua-aqp/aqua/internal/sqltext"
 )
 
 // printer has Vitess print a node, and leaves holes where Aqua's expressions go.
@@ -80,6 +83,7 @@ func (b *block) subquery(cl clause, root *sqlparser.Subquery) *expr.Expr {
 		return b.refuse(outcome.Unsupported, "a subquery in a view")
 	}
 	var levels []level
+	ownWith := false // its names may hide the statement's CTEs
 	return stencil(expr.Subquery, root, func(p *printer, node sqlparser.SQLNode) {
 		if b.check(node); !b.spend() {
 			return
@@ -89,6 +93,22 @@ func (b *block) subquery(cl clause, root *sqlparser.Subquery) *expr.Expr {
 			levels = append(levels, b.levelOf(cl.context, n))
 			n.Format(p.buf)
 			levels = levels[:len(levels)-1]
+		case *sqlparser.With:
+			if n != nil {
+				ownWith = true
+				n.Format(p.buf)
+			}
+		case *sqlparser.AliasedTableExpr:
+			name, _ := n.Expr.(sqlparser.TableName)
+			d, isCTE := cl.cte(name)
+			if !isCTE {
+				n.Format(p.buf)
+			} else if d.plainColumns() == nil || ownWith {
+				b.refuse(outcome.Unsupported, "a subquery that reads a CTE other than a plain SELECT of named columns")
+			} else {
+				p.hole(b.subquery(clause{scope: &scope{context: d.at}}, &sqlparser.Subquery{Select: d.Subquery}))
+				p.buf.WriteString(" AS " + sqltext.Name(cmp.Or(n.As.String(), name.Name.String())))
+			}
 		case *sqlparser.Literal:
 			p.buf.WriteString(cl.tree.Literal(n))
 		case *sqlparser.Argument:
@@ -104,6 +124,22 @@ func (b *block) subquery(cl clause, root *sqlparser.Subquery) *expr.Expr {
 			node.Format(p.buf)
 		}
 	})
+}
+
+// plainColumns names the columns of a CTE that can be written out in a subquery, or returns nil.
+func (d cte) plainColumns() (names []string) {
+	sel, ok := d.Subquery.(*sqlparser.Select)
+	if !ok || len(d.Columns) > 0 || parse.Contains(sel, parse.IsAggregate) {
+		return nil
+	}
+	for _, item := range sel.GetColumns() {
+		e, ok := item.(*sqlparser.AliasedExpr)
+		if !ok {
+			return nil
+		}
+		names = append(names, strings.ToLower(e.ColumnName()))
+	}
+	return names
 }
 
 func (b *block) levelOf(c context, sel *sqlparser.Select) level {
@@ -126,10 +162,9 @@ func (b *block) levelOf(c context, sel *sqlparser.Select) level {
 				alias = name.Name
 			}
 			l.tables = append(l.tables, strings.ToLower(alias.String()))
-			if _, isCTE := c.cte(name); named && isCTE {
-				b.refuse(outcome.Unsupported, "a subquery that reads a CTE")
-			}
-			if t := b.Schema.Table(name.Name.String()); named && t != nil && sel.With == nil && b.inSchema(c, name) {
+			if d, isCTE := c.cte(name); isCTE {
+				l.columns = append(l.columns, d.plainColumns()...)
+			} else if t := b.Schema.Table(name.Name.String()); named && t != nil && sel.With == nil && b.inSchema(c, name) {
 				for _, col := range t.Columns {
 					l.columns = append(l.columns, strings.ToLower(col.Name))
 				}

@@ -73,6 +73,19 @@ func (e *Expr) Outcomes() []*Expr {
 	return append(values, e.Args[len(e.Args)-1])
 }
 
+// Position is the place of a text among the members of an ENUM column, by which that column sorts.
+// It is nil if the column is something else.
+func Position(text, column *Expr) *Expr {
+	if column == nil || column.Op != Column {
+		return nil
+	}
+	members, ok := strings.CutPrefix(column.Ref.Type, "enum(")
+	if !ok {
+		return nil
+	}
+	return &Expr{Op: Template, Parts: []string{"FIELD(", ", " + members}, Args: []*Expr{text}}
+}
+
 // Boolean reports whether e can only be 0, 1 or NULL.
 func (e *Expr) Boolean() bool {
 	return e.Comparison() || e.Is(Infix, "and", "or", "xor", "like", "regexp") || e.Is(Prefix, "not") ||

@@ -61,6 +61,16 @@ type Agg struct {
 	Share *expr.Expr // a percentile's p: a number or a placeholder
 }
 
+// Counted is what COUNT(DISTINCT) takes its values from: the argument, or the one outcome of a CASE that is not NULL.
+func (a Agg) Counted() *expr.Expr {
+	if a.Arg.Op == expr.Case {
+		if values := slices.DeleteFunc(a.Arg.Outcomes(), func(e *expr.Expr) bool { return e.Op == expr.Null }); len(values) == 1 {
+			return values[0]
+		}
+	}
+	return a.Arg
+}
+
 // Order is a sort key.
 type Order struct {
 	Expr *expr.Expr
@@ -145,6 +155,21 @@ func (q *Query) Canonical(e *expr.Expr) *expr.Expr {
 		}
 	}
 	return e
+}
+
+// Enum returns the ENUM or SET column that an expression of q stands for, or nil.
+// A UNION makes text of one, so it looks through a sole input only.
+func (q *Query) Enum(e *expr.Expr) *expr.Expr {
+	if e.Op == expr.GroupKey {
+		e = q.Keys[e.Index]
+	}
+	if at, ok := InputIndex(e); ok && len(q.Inputs) == 1 {
+		return q.Inputs[0].Enum(q.Inputs[0].Items[at])
+	}
+	if e.Op == expr.Column && e.Ref.Class() == schema.Enum {
+		return e
+	}
+	return nil
 }
 
 // Session is what an answer or a hook depends on in the caller's connection.

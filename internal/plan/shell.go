@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -92,6 +93,9 @@ func NewShell(req *Request) (*Shell, *outcome.Refusal) {
 			s.gatherScalars(e)
 		}
 	}
+	for _, position := range s.enumPositions() {
+		expr.Intern(&s.leaves, position)
+	}
 	for _, bound := range []struct {
 		e  *expr.Expr
 		to *int
@@ -106,6 +110,32 @@ func NewShell(req *Request) (*Shell, *outcome.Refusal) {
 		*bound.to = int(min(v.Lo, math.MaxInt32))
 	}
 	return s, nil
+}
+
+// enumPositions lists what the ENUM keys of a ROLLUP sort by, where that decides the order of the rows.
+func (s *Shell) enumPositions() (positions []*expr.Expr) {
+	q := s.req.Query
+	for i, key := range q.Keys {
+		if p := expr.Position(&expr.Expr{Op: expr.GroupKey, Index: i}, q.Enum(key)); p != nil && q.Rollup && q.Order == nil {
+			positions = append(positions, p)
+		}
+	}
+	return positions
+}
+
+// sortEnums puts a ROLLUP's ENUM keys in the order of their types, since the merge has sorted them as text.
+// Rows where a key is NULL stay in place, and part the runs in which the keys before it are equal.
+func (s *Shell) sortEnums(rows []db.Row) {
+	for _, position := range s.enumPositions() {
+		key, by := s.firstKey()+position.Args[0].Index, s.firstLeaf()+expr.Find(s.leaves, position)
+		start := 0
+		for i, row := range rows {
+			if row.Null(key) {
+				slices.SortStableFunc(rows[start:i], func(a, b db.Row) int { return cmp.Compare(a.Int(by), b.Int(by)) })
+				start = i + 1
+			}
+		}
+	}
 }
 
 // maxWork bounds the nodes that are visited to evaluate one cell.

@@ -47,6 +47,7 @@ func (s *Shell) Judge(t *db.Table, read Reader) (*Verdict, *outcome.Refusal) {
 	if len(t.Rows) > MaxGroups {
 		return nil, outcome.Refuse(outcome.TooManyGroups, "the answer has more than %d groups", MaxGroups)
 	}
+	s.sortEnums(t.Rows)
 	q, delta := s.req.Query, 1-s.req.Target.Conf
 	v := &Verdict{Shell: s, table: t, read: read, rows: make([]judged, len(t.Rows))}
 	for i, row := range t.Rows {

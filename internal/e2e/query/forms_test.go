@@ -51,6 +51,8 @@ var forms = map[string][]string{
 		"SELECT AVG(x) FROM (SELECT total * 2 AS x, status FROM (SELECT * FROM orders WHERE quantity > 2) a) b WHERE status = 'paid'",
 		"WITH orders AS (SELECT total FROM paid) SELECT SUM(total) FROM orders",
 		"SELECT COUNT(*) FROM orders WHERE customer_id IN (SELECT id FROM customers WHERE credit > 400)",
+		"WITH a AS (SELECT id, credit FROM customers), b AS (SELECT id FROM a WHERE credit > 400) SELECT COUNT(*) FROM orders WHERE customer_id IN (SELECT id FROM b)",
+		"WITH customers AS (SELECT id AS who FROM customers WHERE credit > 400) SELECT COUNT(*) FROM orders WHERE EXISTS (SELECT 1 FROM customers c WHERE who = customer_id)",
 		"SELECT COUNT(*) FROM orders WHERE customer_id NOT IN (SELECT id FROM customers WHERE credit > 700)",
 		"SELECT COUNT(*) FROM orders o WHERE total * 10 > (SELECT credit FROM customers c WHERE c.id = o.customer_id)",
 		"SELECT COUNT(*) FROM orders WHERE total * 10 < (SELECT AVG(credit) FROM customers)",
@@ -63,6 +65,14 @@ var forms = map[string][]string{
 		"SELECT AVG(n), SUM(n) FROM (SELECT r.name, COUNT(*) AS n" + withRegion + "GROUP BY r.name) t",
 		"SELECT status, MAX(total), COUNT(*) FROM orders GROUP BY status HAVING status <> 'void'",
 		"SELECT COUNT(DISTINCT total) FROM orders WHERE status = 'open'",
+		"SELECT COUNT(DISTINCT IF(quantity > 4, total, NULL)) FROM orders",
+		"SELECT COUNT(DISTINCT total), COUNT(DISTINCT status), ROUND(AVG(weight), 1), COUNT(*) FROM orders",
+		"SELECT /*+ APPROX(err=20%) */ SUM(quantity) / COUNT(DISTINCT total) FROM orders HAVING COUNT(*) > 10",
+		"SELECT status, SUM(total) FROM orders GROUP BY status WITH ROLLUP",
+		"SELECT IFNULL(status, 'all'), status IS NULL, COUNT(*) FROM orders GROUP BY status WITH ROLLUP",
+		"SELECT * FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t ORDER BY status",
+		"SELECT * FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t WHERE status <> 'open' ORDER BY status DESC LIMIT 1",
+		"SELECT * FROM (SELECT 2 AS k, status, COUNT(*) n FROM orders GROUP BY status) t ORDER BY k, n DESC",
 		"-- name: Revenue :one\nSELECT SUM(`o`.`total`) AS `select` FROM `orders` AS `o` WHERE note <> 'it''s \\' ?' /* ? */; ",
 		"SELECT SUM(total) AS _aqua_m0, COUNT(*) AS w, status AS _aqua_k0 FROM orders AS _aqua_s GROUP BY _aqua_k0",
 		"SELECT /*+ NO_ICP(orders) APPROX(err=10%) */ SUM(total) FROM orders",
@@ -82,6 +92,9 @@ var forms = map[string][]string{
 		"SELECT status, COUNT(*) FROM orders WHERE total < -5 GROUP BY status",
 		"SELECT status, COUNT(*) FROM orders WHERE status = 'void' GROUP BY status",
 	},
+	"mixed": {
+		"SELECT 'orders' AS what, COUNT(*) FROM orders UNION ALL SELECT segment, COUNT(DISTINCT region_id) FROM customers GROUP BY segment HAVING AVG(credit) > 1",
+	},
 	"target_missed": {
 		"SELECT SUM(total) FROM orders WHERE note = 'none'",
 		"SELECT SUM(quantity - 5) FROM orders",
@@ -89,6 +102,9 @@ var forms = map[string][]string{
 	},
 	"unsupported_sql": {
 		"SELECT SUM(n) FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t WHERE status = 2",
+		"SELECT status + 0, n FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t",
+		"SELECT n FROM (SELECT status, COUNT(*) n FROM orders GROUP BY status) t WHERE status = 2",
+		"WITH a AS (SELECT id FROM customers) SELECT COUNT(*) FROM orders WHERE customer_id IN (WITH a AS (SELECT id FROM regions) SELECT id FROM a)",
 		"SELECT DISTINCT COUNT(*) FROM orders",
 		"SELECT COUNT(*) FROM orders LOCK IN SHARE MODE",
 		"SELECT COUNT(*) FROM orders WHERE RAND() < 2",
@@ -107,6 +123,9 @@ func (s shop) forms(t *testing.T) {
 			t.Run(query[:min(len(query), 80)], func(t *testing.T) { s.check(t, outcome, query) })
 		}
 	}
+
+	// The comment has the order of the rows checked.
+	s.check(t, "approximate", "SELECT quantity > 4 AS bulk, status, COUNT(*) FROM orders GROUP BY bulk, status WITH ROLLUP /* ORDER BY */")
 
 	// Learning the columns and the cost of a statement must not run it.
 	conn := session(t, s.Open("aquaBackground=off"))

@@ -28,13 +28,10 @@ const distinctRungs = 6
 
 func (v view) distinctPlan() (plan.Plan, *outcome.Refusal) {
 	q := v.req.Query
-	if len(q.Aggs) != 1 || q.Aggs[0].Func != model.CountDistinct || !v.matches(expr.Col(v.By.Path, v.By.Column), q.Aggs[0].Arg) {
+	if len(q.Aggs) != 1 || q.Aggs[0].Func != model.CountDistinct || !v.matches(expr.Col(v.By.Path, v.By.Column), q.Aggs[0].Counted()) {
 		return nil, outcome.Refuse(outcome.NoSynopsis, "the sample of values serves COUNT(DISTINCT %s) alone", v.By.Label())
 	}
-	if q.Grouped > 0 && v.req.Target.AllGroups {
-		return nil, outcome.Refuse(outcome.GroupsUnproven, "a sample of values cannot promise every group")
-	}
-	if q.Grouped > 0 && (v.req.Counts == nil || q.Rollup) && v.req.Target.Fallback != target.Estimate {
+	if q.Grouped > 0 && (v.req.Counts == nil || q.Rollup) && !v.mayLackGroups() {
 		return nil, outcome.Refuse(outcome.GroupsUnproven, "a group with few distinct values could be missing")
 	}
 	shell, refusal := plan.NewShell(v.req)
@@ -42,6 +39,10 @@ func (v view) distinctPlan() (plan.Plan, *outcome.Refusal) {
 		refusal = shell.Boundable()
 	}
 	return &distinctCount{view: v, shell: shell}, refusal
+}
+
+func (v view) mayLackGroups() bool {
+	return v.req.Target.Fallback == target.Estimate && !v.req.Target.AllGroups
 }
 
 func (p *distinctCount) rungs() int {
@@ -74,8 +75,8 @@ func (p *distinctCount) sql(weight int64) string {
 	parts := []string{branch(p.frame, p.uniformly(weight))}
 	if p.src.Tail { // its values may be in the sample too, so it is sampled alike
 		tail := p.src.TailFrame(p.req)
-		hash := p.hashOf(valueBytes(p.By.Column, tail.Name.SQL(arg)))
-		parts = append(parts, branch(tail, tail.Name.SQL(expr.NotNull(arg))+" AND "+hash+" < "+itoa(threshold(weight))))
+		hash := p.hashOf(valueBytes(p.By.Column, tail.Name.SQL(p.req.Query.Aggs[0].Counted())))
+		parts = append(parts, branch(tail, tail.Name.SQL(expr.NotNull(p.req.Query.Aggs[0].Counted()))+" AND "+hash+" < "+itoa(threshold(weight))))
 	}
 	return p.shell.SQL(p.req.Merge([]string{"COUNT(DISTINCT d) AS _aqua_d", "SUM(n) AS _aqua_n"}, parts),
 		[]string{"(_aqua_d * " + itoa(weight) + ")"}, []string{"_aqua_d", "_aqua_n"})
@@ -153,7 +154,7 @@ func (p *distinctCount) checkGroups(ex plan.Executor, found int, answer *plan.An
 			return nil, err
 		}
 	}
-	if answer.Missed, answer.Absent = true, float64(p.src.Rows); p.req.Target.Fallback == target.Estimate {
+	if answer.Missed, answer.Absent = true, float64(p.src.Rows); p.mayLackGroups() {
 		return nil, nil
 	}
 	return outcome.Refuse(outcome.GroupsUnproven, "a group with few distinct values could be missing"), nil

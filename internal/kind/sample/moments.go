@@ -50,7 +50,7 @@ func (m *moments) intern(t term) int {
 func (a *aggregation) newMoments() (*moments, *outcome.Refusal) {
 	q := a.req.Query
 	m := &moments{terms: []term{{form: one}}}
-	wholeGroups := len(a.strata.keyed)+len(a.strata.pins) > 0 || a.outlying
+	wholeGroups := len(a.strata.keyed) > 0 && !q.Rollup || len(a.strata.pins) > 0 || a.outlying
 	for _, agg := range q.Aggs {
 		var at aggTerms
 		if agg.Arg != nil && agg.Arg.MayBeNull(q.Outer) {

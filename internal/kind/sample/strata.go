@@ -2,6 +2,7 @@ package sample
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/model"
@@ -56,7 +57,9 @@ func (v view) chooseStrata(pinned map[int][]Level) chosen {
 		}
 		if len(names) == len(st.Exprs) {
 			helps = true
-			if !q.Rollup { // a total's keys are NULL, and say nothing of its rows
+			if q.Rollup { // a total's keys are NULL, and say nothing of its rows
+				c.keyed = append(c.keyed, "IF("+strings.Join(names, " IS NULL OR ")+" IS NULL, "+itoa(Plain)+", "+st.level(names)+")")
+			} else {
 				c.keyed, c.top = append(c.keyed, st.level(names)), min(c.top, slices.Max(st.levels()))
 			}
 		} else {
