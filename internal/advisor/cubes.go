@@ -9,6 +9,7 @@ import (
 
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind/cube"
+	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/plan"
 	"github.com/aqua-aqp/aqua/internal/schema"
 )
@@ -28,9 +29,17 @@ func newCubeDesigner(s *source) (designer, error) {
 		}
 		d.wishes = append(d.wishes, w)
 	}
-	for _, q := range s.queries {
+	derive := func(q *model.Query) {
 		if w := s.wishFor(q, nil); w != nil && s.config.Summaries() && !slices.ContainsFunc(w.dims, func(e *expr.Expr) bool { return !s.usable(e) }) {
 			d.wishes = append(d.wishes, w)
+		}
+	}
+	for _, q := range s.queries {
+		derive(q)
+		if q.Grouped > 0 && q.Has(model.CountDistinct) { // a sample of values must be told which groups there are
+			counting := *q
+			counting.Aggs = []model.Agg{{Func: model.Count}}
+			derive(&counting)
 		}
 	}
 	for _, w := range d.wishes {
@@ -92,6 +101,8 @@ const (
 	leastRowsPerCell = 3
 	// smallCube is a cube that will not have to give way, so that others may be folded into it.
 	smallCube = 100_000
+	// smallCellBudget is the bytes of budget that such a cube needs for each cell, so that it takes about a third.
+	smallCellBudget = 150
 )
 
 func (d *cubeDesigner) candidates(sample shape) ([]*candidate, error) {
@@ -203,11 +214,12 @@ func (d *cubeDesigner) merged() []*cubeWish {
 			size[w] = math.MaxInt64 // they keep their order, and come first
 		}
 	}
+	small := min(smallCube, d.Rows/leastRowsPerCell, d.Budget()/smallCellBudget)
 	var kept []*cubeWish
 	for _, w := range slices.SortedStableFunc(slices.Values(d.wishes), func(a, b *cubeWish) int { return cmp.Compare(size[b], size[a]) }) {
 		i := slices.IndexFunc(kept, func(into *cubeWish) bool {
 			same := len(w.dims) == len(into.dims) && size[w] == size[into]
-			return w.declared == nil && len(into.where) == 0 && (size[into] <= smallCube || same) && derivable(w.dims, into.dims) &&
+			return w.declared == nil && len(into.where) == 0 && (size[into] <= small || same) && derivable(w.dims, into.dims) &&
 				len(w.joined) == len(into.joined) && derivable(w.joined, into.joined)
 		})
 		if i < 0 {

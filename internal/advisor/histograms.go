@@ -145,7 +145,7 @@ func (d *histogramDesigner) derived(q *model.Query) *histogramWish {
 		w.precision = defaultPrecision[0]
 		for _, asked := range d.Queries {
 			if slices.Contains(asked.parts, q) && asked.Target.Err > 0 {
-				w.precision = max(1e-3, min(w.precision, 0.4*asked.Target.Err))
+				w.precision = max(1e-3, min(w.precision, 0.4*asked.targets[q].Err))
 			}
 		}
 	}

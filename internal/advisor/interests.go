@@ -130,7 +130,7 @@ func (s *source) learnMeasure(q *model.Query, agg model.Agg) {
 	switch agg.Func {
 	case model.Count:
 	case model.CountDistinct:
-		if of := q.Canonical(agg.Arg); of.Op == expr.Column && s.usable(of) && len(s.Key) > 0 && of.Ref.Class() != schema.Float {
+		if of := q.Canonical(agg.Counted()); of.Op == expr.Column && s.usable(of) && len(s.Key) > 0 && of.Ref.Class() != schema.Float {
 			expr.Intern(&w.distinct, of)
 			w.addStratum(of)
 		}

@@ -11,9 +11,11 @@ import (
 	"github.com/aqua-aqp/aqua/internal/model"
 	"github.com/aqua-aqp/aqua/internal/outcome"
 	"github.com/aqua-aqp/aqua/internal/parse"
+	"github.com/aqua-aqp/aqua/internal/plan"
 	"github.com/aqua-aqp/aqua/internal/schema"
 	"github.com/aqua-aqp/aqua/internal/sqltext"
 	"github.com/aqua-aqp/aqua/internal/target"
+	"github.com/aqua-aqp/aqua/rewrite"
 )
 
 // Query is a statement of the workload.
@@ -22,7 +24,8 @@ type Query struct {
 	Target  target.Target
 	Problem string // why it cannot be used, if it cannot
 	parts   []*model.Query
-	nested  bool // the parts stand inside SQL that runs as it is, so only an exact answer serves
+	targets map[*model.Query]target.Target // of the parts
+	nested  bool                           // the parts stand inside SQL that runs as it is, so only an exact answer serves
 }
 
 // over lists the parts of the query whose source is t.
@@ -33,7 +36,7 @@ func (q *Query) over(t *schema.Table) []*model.Query {
 func (a *Advisor) readWorkload() error {
 	usable := false
 	for _, st := range config.Statements(a.request.Workload) {
-		q := &Query{Statement: st, Target: target.Default()}
+		q := &Query{Statement: st, Target: target.Default(), targets: map[*model.Query]target.Target{}}
 		if err := a.bindQuery(q); err != nil {
 			q.Problem = err.Error()
 			a.env.Note(fmt.Sprintf("workload line %d is not used: %s", st.Line, q.Problem))
@@ -60,7 +63,7 @@ func (a *Advisor) bindQuery(q *Query) error {
 		for _, n := range sqltext.NestedSelects(text, sqltext.Mode{}) {
 			nestable := refusal.Reason == outcome.Join || refusal.Reason == outcome.Unsupported
 			if inner, r := a.bind(text[n.Start:n.End]); nestable && n.Start > done && r == nil && inner.Source != nil && len(inner.Aggs) > 0 {
-				q.parts, q.nested, done = append(q.parts, inner), true, n.End
+				q.parts, q.targets[inner], q.nested, done = append(q.parts, inner), q.Target, true, n.End
 			}
 		}
 		if q.nested {
@@ -71,10 +74,8 @@ func (a *Advisor) bindQuery(q *Query) error {
 	if !bound.Aggregates() && bound.Inputs == nil && q.Target.Rows == 0 {
 		return outcome.Refuse(outcome.NoAggregate, "the query has no aggregate to estimate")
 	}
-	for queue := []*model.Query{bound}; len(queue) > 0; queue = queue[1:] {
-		if queue = append(queue, queue[0].Inputs...); queue[0].Source != nil {
-			q.parts = append(q.parts, queue[0])
-		}
+	for _, part := range rewrite.Parts(&plan.Request{Query: bound, Target: q.Target}) {
+		q.parts, q.targets[part.Query] = append(q.parts, part.Query), part.Target
 	}
 	return nil
 }
