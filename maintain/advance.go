@@ -33,10 +33,8 @@ type key []string
 
 const (
 	// chunkTime is how long a chunk may hold its locks, and so keep a writer waiting.
-	chunkTime = 100 * time.Millisecond
-	// longestChunk is how long it may take where even the least chunk takes longer.
-	longestChunk = time.Second
-	firstChunk   = 2000
+	chunkTime  = 100 * time.Millisecond
+	firstChunk = 2000
 	// leastChunk is as far as slowness shrinks a chunk. Below it the time goes on round trips, not on rows.
 	leastChunk = 500
 	markWait   = 50 * time.Millisecond
@@ -143,7 +141,7 @@ func (w *walker) relation() string {
 // walk raises the watermark to ceiling, or with a nil ceiling until it covers every row, present and future.
 func (w *walker) walk(ctx context.Context, ceiling key) error {
 	w.chunk = max(w.chunk, firstChunk)
-	for stuck, allowed := time.Now(), chunkTime; ; {
+	for stuck := time.Now(); ; {
 		start := time.Now()
 		done, err := w.step(ctx, ceiling)
 		switch {
@@ -162,11 +160,7 @@ func (w *walker) walk(ctx context.Context, ceiling key) error {
 			w.progress(w.chunk)
 		}
 		stuck = time.Now()
-		took := stuck.Sub(start)
-		if w.chunk <= leastChunk { // the server may take longer to prepare long lists than to add the rows
-			allowed = max(chunkTime, min(2*took, longestChunk))
-		}
-		w.chunk = max(min(2*w.chunk, leastChunk), int64(float64(w.chunk)*min(2, float64(allowed)/float64(took))))
+		w.chunk = max(min(2*w.chunk, leastChunk), int64(float64(w.chunk)*min(2, float64(chunkTime)/float64(time.Since(start)))))
 	}
 }
 
