@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/aqua-aqp/aqua/internal/config"
 	"github.com/aqua-aqp/aqua/internal/expr"
 	"github.com/aqua-aqp/aqua/internal/kind/sample"
 	"github.com/aqua-aqp/aqua/internal/model"
@@ -161,7 +162,7 @@ func (s *source) stratum(g *grouping) sample.Stratum {
 		!slices.Contains(s.pilot.of(e).literals, sqltext.Null) {
 		values[sample.Plain] = [][]string{{sqltext.Null}}
 	}
-	st := sample.Stratum{Exprs: g.exprs, Other: g.other, Rank: sample.RankFor(g.exprs, len(g.counts))}
+	st := sample.Stratum{Exprs: g.exprs, Other: g.other, Rank: sample.RankFor(g.exprs, len(g.counts)), Congress: s.override.Sampling == config.Congressional}
 	for _, level := range slices.Backward(slices.Sorted(maps.Keys(values))) {
 		st.Levels = append(st.Levels, sample.Listing{Level: level, Values: values[level]})
 	}

@@ -70,15 +70,24 @@ func (a *Auditor) Offer(c Case) {
 	}
 }
 
+// failureRest is how many times its own length a failed audit is followed by none. It loaded the server for nothing.
+const failureRest = 20
+
 // Run works until ctx ends.
 func (a *Auditor) Run(ctx context.Context) {
+	var resume time.Time
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case c := <-a.cases:
+			start := time.Now()
+			if start.Before(resume) {
+				continue
+			}
 			if err := a.check(ctx, c); err != nil && ctx.Err() == nil {
 				a.telemetry.Log().DebugContext(ctx, "aqua: an audit was skipped", "error", db.Describe(err))
+				resume = time.Now().Add(failureRest * time.Since(start))
 			}
 		}
 	}

@@ -63,7 +63,7 @@ func runTelemetry(ctx context.Context, e *Env) error {
 		if !e.selected(fault.name) {
 			continue
 		}
-		pair, err := measure.Interleave(11, client{quiet, nil}.round(ctx, e, db, report), fault.round(ctx, e, db, report))
+		pair, err := measure.Interleave(5, client{quiet, nil}.round(ctx, e, db, report), fault.round(ctx, e, db, report))
 		goal := "A failing " + fault.name + " neither fails a query nor slows it (within 10%)"
 		if err != nil {
 			e.target(goal, err.Error(), false)
@@ -78,7 +78,7 @@ func runTelemetry(ctx context.Context, e *Env) error {
 	return nil
 }
 
-// round opens its own pool, so that no audit runs on into the other side's round.
+// round gives the mean time, which counts the queries beside a running audit. It opens its own pool, so that no audit runs on into the other side's round.
 func (c client) round(ctx context.Context, e *Env, db *database, report measure.Query) measure.Round {
 	return func() (time.Duration, error) {
 		otel.SetTracerProvider(c.provider)
@@ -87,8 +87,9 @@ func (c client) round(ctx context.Context, e *Env, db *database, report measure.
 			return 0, err
 		}
 		defer pool.Close()
-		var latencies []time.Duration
-		for range 50 {
+		const queries = 250
+		var total time.Duration
+		for range queries {
 			a, err := measure.Read(ctx, pool, report.Hinted())
 			if err != nil {
 				return 0, err
@@ -96,9 +97,9 @@ func (c client) round(ctx context.Context, e *Env, db *database, report measure.
 			if a.Mode != measure.Approximate {
 				return 0, fmt.Errorf("the answer was %s", mode(a))
 			}
-			latencies = append(latencies, a.Took)
+			total += a.Took
 		}
-		return measure.Median(latencies), nil
+		return total / queries, nil
 	}
 }
 

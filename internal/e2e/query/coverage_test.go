@@ -173,3 +173,12 @@ func TestValuesAndRows(t *testing.T) {
 		t.Errorf("%.3f of the chosen rows are rare, want 0.1", rare)
 	}
 }
+
+// A congressional sample is drawn by the joint groups, and must also serve a query by one of their columns.
+func TestCongressionalSample(t *testing.T) {
+	w := aquatest.New(t)
+	w.Exec("CREATE TABLE votes (id INT PRIMARY KEY, state INT NOT NULL, party INT NOT NULL)")
+	w.Insert("votes", 10_000, func(i int) string { return fmt.Sprintf("%d, %d, %d", i, max(0, i%1000-996), i/1000%2) })
+	w.Up(stored.Request{Seed: 1, Budget: "10MB", Config: "cubes: false\ntables: {votes: {rate: 5%, sampling: congressional, outliers: []}}"})
+	keep(t, w, []promise{{hint: "err=20%", sql: "SELECT state, COUNT(*) FROM votes GROUP BY state", every: true}})
+}

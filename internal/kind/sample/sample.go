@@ -57,6 +57,8 @@ type Stratum struct {
 	// Rank rises with the number of values. New dates or amounts are kept whole, and may soon be many;
 	// a query by a stratum of lower rank need not pass over them.
 	Rank int `json:"rank,omitempty"`
+	// Congress says that it serves a query by any of its expressions. Otherwise it takes all of them.
+	Congress bool `json:"congress,omitempty"`
 }
 
 // Listing holds the values at one level, as SQL literals.

@@ -52,7 +52,7 @@ func (v view) chooseStrata(pinned map[int][]Level) chosen {
 			}
 			helps = helps || slices.ContainsFunc(grouping, func(key *expr.Expr) bool {
 				return key.Any(func(n *expr.Expr) bool { return v.matches(e, n) })
-			}) && (len(st.Exprs) == 1 || st.Other != Whole)
+			}) && (len(st.Exprs) == 1 || st.Congress)
 			helps = helps || slices.ContainsFunc(q.Aggs, func(a model.Agg) bool { return a.Func == model.CountDistinct && v.matches(e, a.Arg) })
 		}
 		if len(names) == len(st.Exprs) {
