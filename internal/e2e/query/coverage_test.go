@@ -180,5 +180,5 @@ func TestCongressionalSample(t *testing.T) {
 	w.Exec("CREATE TABLE votes (id INT PRIMARY KEY, state INT NOT NULL, party INT NOT NULL)")
 	w.Insert("votes", 10_000, func(i int) string { return fmt.Sprintf("%d, %d, %d", i, max(0, i%1000-996), i/1000%2) })
 	w.Up(stored.Request{Seed: 1, Budget: "10MB", Config: "cubes: false\ntables: {votes: {rate: 5%, sampling: congressional, outliers: []}}"})
-	keep(t, w, []promise{{hint: "err=20%", sql: "SELECT state, COUNT(*) FROM votes GROUP BY state", every: true}})
+	keep(t, w, []promise{{hint: "fallback=estimate", sql: "SELECT state, COUNT(*) FROM votes GROUP BY state", every: true}})
 }
