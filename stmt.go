@@ -53,7 +53,7 @@ func (c *conn) statement(ctx context.Context, text string) (*stmt, error) {
 	if s.text, s.hint, err = hints.Cut(text, s.mode); read {
 		return s, err
 	}
-	s.hint, s.write = nil, write.Parse(s.text, s.mode) // on a write a hint has no effect, even a malformed one
+	s.hint, s.write = nil, c.parse(s.text, s.mode) // on a write a hint has no effect, even a malformed one
 	return s, nil
 }
 

@@ -94,7 +94,7 @@ func (c *Conn) QueryAsIs(ctx context.Context, sql string, args []driver.Value) (
 	return Drain(rows)
 }
 
-// Each streams a result. A row is valid only during its call.
+// Each streams a result. A row is valid only during its call, and io.EOF from that skips the rest.
 func (c *Conn) Each(ctx context.Context, sql string, args []driver.Value, visit func([]Column, Row) error) error {
 	rows, err := c.Open(ctx, sqltext.Tag+sql, args)
 	if err != nil {

@@ -270,6 +270,7 @@ func (r *insertedRows) matchSelected(columns []schema.Column, positions []int, w
 		}
 	}
 	set := r.newSet(table, columns)
+	set.counted = true
 	with := "WITH _aqua_v (" + sqltext.List(names) + ") AS " + write.Locking("("+r.st.SQL(r.st.Select)+")", r.st.Mode) + " "
 	if err := set.collectWith(with, values, "FROM _aqua_v"); err != nil {
 		return 0, 0, err

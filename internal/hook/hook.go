@@ -31,9 +31,10 @@ type Shared struct {
 // Hook serves one connection.
 type Hook struct {
 	*Shared
-	conn    *db.Conn
-	session *session.Tracker
-	writer  string // tells this connection's marks from others'
+	conn     *db.Conn
+	session  *session.Tracker
+	writer   string // tells this connection's marks from others'
+	recalled recalled
 	// unfinished is what remains to be done for a statement whose rows are still open.
 	unfinished func()
 	checks     bool              // innodb_snapshot_isolation is on

@@ -3,6 +3,7 @@ package hook
 import (
 	"database/sql/driver"
 	"fmt"
+	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,6 +27,7 @@ type keySet struct {
 	spilled string // the temporary table, if the set has moved there
 	size    int64
 	nulls   int64 // the values that were skipped for a NULL
+	counted bool  // nulls and yielded are wanted in full, so collect reads on past an overflow
 	yielded int64 // all that collect read before the set was spilled, with repeats and NULLs
 }
 
@@ -51,6 +53,8 @@ func (k *keySet) collectWith(with string, values []string, rest string) error {
 			k.yielded++
 			if overflow = overflow || len(k.rows) > maxHeld; !overflow || k.hasNull(row) {
 				return k.hold(row)
+			} else if !k.counted {
+				return io.EOF
 			}
 			return nil
 		})

@@ -139,7 +139,7 @@ func (c *call) write() error {
 	if snap.Schema == nil {
 		return c.asOpaque()
 	}
-	targets, ok := c.targets(snap)
+	targets, ok := c.recall(snap)
 	if !ok || slices.ContainsFunc(st.Calls, func(f string) bool { return c.functionWrites(snap, f) }) {
 		return c.asOpaque()
 	}
@@ -226,7 +226,9 @@ func (c *call) passWatched(name string, snap *stored.Snapshot) error {
 	if err := c.pass(); err != nil {
 		return err
 	}
-	c.markAside(c.overtaken(name, snap), token())
+	if marks := c.overtaken(name, snap); marks != nil {
+		c.markAside(marks, token())
+	}
 	return nil
 }
 

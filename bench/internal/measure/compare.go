@@ -57,11 +57,12 @@ type Comparison struct {
 }
 
 const (
-	mostRuns = 15
+	mostRuns = 201
 	// Repeats stop when they have used this, so a slower query runs once.
 	repeatBudget = 2 * time.Second
 	// A fallback is run in pairs for this long, and at least leastPairs times.
-	pairBudget = 4 * time.Second
+	pairBudget = 8 * time.Second
+	mostPairs  = 21
 	leastPairs = 3
 )
 
@@ -81,7 +82,7 @@ func Compare(ctx context.Context, plain, aqua *Session, q Query) (Comparison, er
 	case !c.Exact.Capped:
 		// A fallback's ratio is near 1, where drift between separate runs would swamp it.
 		var pair Pair
-		rounds := min(max(int(pairBudget/c.First), leastPairs), mostRuns)
+		rounds := min(max(int(pairBudget/c.First), leastPairs), mostPairs)
 		if pair, c.Failure = Interleave(rounds, plain.Round(ctx, cmp.Or(q.Plain, q.SQL)), aqua.Round(ctx, q.Hinted())); c.Failure == nil {
 			c.Exact.Took, c.Hinted.Took, c.paired = pair.Baseline, pair.Subject, pair.Ratio
 		}

@@ -36,16 +36,28 @@ func runHistograms(ctx context.Context, e *Env) error {
 	} {
 		workload = append(workload, q.SQL)
 	}
-	db, err := e.prepare(ctx, e.flights(), migrate.Plan{Workload: workload})
+	late := flightsWhere("late", "delay BETWEEN 45 AND 180")
+	mediumHaul := flightsWhere("medium-haul", "distance >= 700 AND distance < 1500")
+	err := hundredfold(ctx, e, migrate.Plan{Workload: workload}, delayAt(0.5), delayAt(0.99), delayAt(0.999), late, mediumHaul,
+		flightsWhere("late-long-haul", "delay > 30 AND distance > 1000"),
+		flightsWhere("early-short-haul", "delay BETWEEN -20 AND -5 AND distance BETWEEN 200 AND 600"))
+	if err != nil {
+		return err
+	}
+	// The advisor finds an exact cube small enough for those counts, so histograms must be asked for.
+	late.Name, mediumHaul.Name = "late-histogram", "medium-haul-histogram"
+	return hundredfold(ctx, e, migrate.Plan{
+		Config: "cubes: false\ntables: {flights: {histograms: [{columns: delay}, {columns: distance}]}}\n",
+	}, late, mediumHaul)
+}
+
+func hundredfold(ctx context.Context, e *Env, plan migrate.Plan, queries ...measure.Query) error {
+	db, err := e.prepare(ctx, e.flights(), plan)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	rs, err := e.compare(ctx, db, delayAt(0.5), delayAt(0.99), delayAt(0.999),
-		flightsWhere("late", "delay BETWEEN 45 AND 180"),
-		flightsWhere("medium-haul", "distance >= 700 AND distance < 1500"),
-		flightsWhere("late-long-haul", "delay > 30 AND distance > 1000"),
-		flightsWhere("early-short-haul", "delay BETWEEN -20 AND -5 AND distance BETWEEN 200 AND 600"))
+	rs, err := e.compare(ctx, db, queries...)
 	for _, c := range rs {
 		e.targetSpeedUp(rs, c.Name, 100)
 	}
