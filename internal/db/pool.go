@@ -107,7 +107,7 @@ func (s settled) Connect(ctx context.Context) (driver.Conn, error) {
 			"sql_select_limit = DEFAULT, sql_safe_updates = 0, div_precision_increment = 4, "+
 			NoWait+", lock_wait_timeout = 1",
 		"SET SESSION TRANSACTION ISOLATION LEVEL "+s.isolation,
-		"SET innodb_snapshot_isolation = 0") // last, because only recent MariaDB knows it
+		"SET SESSION innodb_snapshot_isolation = 0") // last, because only recent MariaDB knows it
 	if err != nil && !Is(err, UnknownVariable) {
 		_ = conn.Close()
 		return nil, err
