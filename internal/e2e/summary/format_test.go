@@ -28,10 +28,15 @@ func restore(t *testing.T, path string) *aquatest.World {
 	return w
 }
 
-// The dump holds every kind of synopsis as format 1 stored it, with writes pending. Never make it anew:
-// a release that cannot serve it and keep it current needs a migration.
+// The dumps hold every kind of synopsis as format 1 stored it, one with writes pending and one with ranked strata.
+// Never make them anew: a release that cannot serve them and keep them current needs a migration.
 func TestFormat1StillOpens(t *testing.T) {
-	w := restore(t, "testdata/format1.sql.gz")
+	for _, name := range []string{"format1", "format1_ranks"} {
+		t.Run(name, func(t *testing.T) { serve(t, restore(t, "testdata/"+name+".sql.gz")) })
+	}
+}
+
+func serve(t *testing.T, w *aquatest.World) {
 	db := w.Open("")
 	for round := range 3 {
 		if bad := w.Verify(); bad != nil {
