@@ -205,7 +205,7 @@ func (d *cubeDesigner) rangeOf(w *cubeWish, level cube.Level) (*cube.Range, int6
 	}
 	at := slices.IndexFunc(level.Dims, func(dim cube.Dim) bool {
 		grain, _ := cube.GrainOf(dim.Expr)
-		ordered := grain == cube.Day || grain == cube.NoGrain && dim.Column.Class() == schema.Integer && dim.Column.Type != "year(4)"
+		ordered := grain == cube.Day || grain == cube.NoGrain && dim.Column.Class() == schema.Integer && !dim.Column.Year()
 		worthwhile := w.declared != nil || expr.Find(w.keyed, dim.Expr) < 0 && dim.Values >= 64 && level.Cells > cheapCells
 		return ordered && !dim.Column.Nullable && worthwhile && expr.Find(w.ranged, dim.Expr) >= 0
 	})

@@ -82,8 +82,12 @@ func rowsNeeded(meanSquare, reach, mean float64) float64 {
 		return 0
 	}
 	z, allowed := stats.Normal(0.05), 0.05*mean
-	a, b := z*z*meanSquare/(allowed*allowed), z*z*reach/allowed
-	return a/2 + math.Sqrt(a*a/4+b*b)
+	return rowsForBoth(z*z*meanSquare/(allowed*allowed), z*z*reach/allowed)
+}
+
+// rowsForBoth is the sample size that meets a bound, given what its variance alone and its reach alone would need.
+func rowsForBoth(variance, reach float64) float64 {
+	return variance/2 + math.Sqrt(variance*variance/4+reach*reach)
 }
 
 // outliers flags the pilot's rows that lie outside a fence.

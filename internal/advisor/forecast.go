@@ -219,8 +219,7 @@ func (d demand) rows(variance, reach, mean, scale float64) float64 {
 		return 0
 	}
 	allowed := d.Allowed(mean*scale) / scale
-	a, b := d.squared*variance/(allowed*allowed), min(d.squared, 10)*reach/allowed
-	return a/2 + math.Sqrt(a*a/4+b*b)
+	return rowsForBoth(d.squared*variance/(allowed*allowed), min(d.squared, 10)*reach/allowed)
 }
 
 // rowsFor is the sampled rows that an aggregate needs in a group of some size, of which the trial saw some rows.

@@ -87,7 +87,7 @@ func unbucketable(e *expr.Expr) error {
 }
 
 func bucketable(c schema.Column) bool {
-	return c.Numeric() && c.Type != "year" && c.Type != "year(4)" || c.Class() == schema.Date || c.Class() == schema.DateTime
+	return c.Numeric() && !c.Year() || c.Class() == schema.Date || c.Class() == schema.DateTime
 }
 
 func (d *histogramDesigner) declared(h config.Histogram) (*histogramWish, error) {

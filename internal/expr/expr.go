@@ -5,7 +5,6 @@ package expr
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/aqua-aqp/aqua/internal/schema"
 )
@@ -55,9 +54,6 @@ type Ref struct {
 
 // Same reports whether two references name the same column.
 func (r Ref) Same(o Ref) bool { return r.Path == o.Path && r.Name == o.Name }
-
-// Year reports whether the column is a YEAR, beside which the server reads 20 as 2020.
-func (r Ref) Year() bool { return strings.HasPrefix(r.Type, "year") }
 
 // Col makes a column reference.
 func Col(path schema.Path, c schema.Column) *Expr { return &Expr{Op: Column, Ref: &Ref{path, c}} }

@@ -86,7 +86,7 @@ func (f *follower) pinnedKey(table *schema.Table) []string {
 		if n, ok := value.(uint64); ok && n <= math.MaxInt64 { // GORM's ids are unsigned
 			value = int64(n)
 		}
-		whole := c.Class() == schema.Integer && !strings.Contains(c.Type, "zerofill") && !strings.HasPrefix(c.Type, "year")
+		whole := c.Class() == schema.Integer && !strings.Contains(c.Type, "zerofill") && !c.Year()
 		if n, ok := value.(int64); ok && whole {
 			key = append(key, strconv.FormatInt(n, 10))
 		} else if b, ok := value.([]byte); ok && len(b) > 0 && c.Class() == schema.Binary {

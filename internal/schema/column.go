@@ -129,3 +129,6 @@ func Comparable(a, b Column) bool {
 	exact := func(c Column) bool { return c.Class() == Integer || c.Class() == Decimal }
 	return exact(a) && exact(b) || a.Class() == b.Class() && a.Collation == b.Collation && a.Class() != Other
 }
+
+// Year reports whether the column is a YEAR, beside which the server reads 20 as 2020.
+func (c Column) Year() bool { return strings.HasPrefix(c.Type, "year") }
